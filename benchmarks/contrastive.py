@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks.lit import measure
 from litjax import simulate
+from litjax._core.solution import MethodCode, Options
 from litjax.recovery import contrastive_noises
 from litjax.recovery.contrastive import STEPS
-from litjax.solution import Method, Options
 
 PUBLISHED_STEPS = 45_000
 
@@ -46,7 +46,9 @@ def main() -> None:
             began = time.process_time()
             noises = jax.block_until_ready(program(data.x, key))
             seconds = time.process_time() - began
-            quality = score(data, noises, Method.CONTRASTIVE, Options(num_noises=recipe["count"]))
+            quality = score(
+                data, noises, MethodCode.CONTRASTIVE, Options(num_noises=recipe["count"])
+            )
             result += np.append(seconds, quality) / len(keys)
     print("| steps | seconds | speed | F1 | correlation |\n" + "| --- " * 5 + "|")
     for recipe, (seconds, f1, _, correlation) in zip(recipes, results, strict=True):

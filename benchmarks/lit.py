@@ -15,15 +15,15 @@ import numpy as np
 from jax import Array
 
 from litjax import recovery, scores
-from litjax.methods import lit
+from litjax._core.rows import Rows
+from litjax._core.solution import MethodCode, Options
+from litjax._methods import lit
 from litjax.moments import estimate
-from litjax.rows import Rows
 from litjax.simulate import Dataset
 from litjax.simulate.settings import SETTINGS
-from litjax.solution import Method, Options
 
 
-def measure(data: Dataset, noises: recovery.Noises, method: Method, options: Options) -> Array:
+def measure(data: Dataset, noises: recovery.Noises, method: MethodCode, options: Options) -> Array:
     """F1, the F1 of the matching alone, and the mean correlation."""
     solution = lit.answer(Rows.of(data.x), noises, options, method).solution
     joint = Rows.of(jnp.concatenate([data.x, noises.values], axis=-1))
@@ -39,9 +39,9 @@ def trial(method: str, latents: bool) -> Callable[[Dataset, Array], Array]:
     def run(data: Dataset, key: Array) -> Array:
         options = Options(latents=latents)
         if method == "ica":
-            return measure(data, recovery.linear_noises(data.x), Method.ICA, options)
+            return measure(data, recovery.linear_noises(data.x), MethodCode.ICA, options)
         noises = recovery.contrastive_noises(data.x, key, objective=method)
-        return measure(data, noises, Method.CONTRASTIVE, options)
+        return measure(data, noises, MethodCode.CONTRASTIVE, options)
 
     return jax.jit(run)
 

@@ -14,24 +14,24 @@ import numpy as np
 from scipy.signal import lfilter
 
 from litjax import scores, simulate
-from litjax.methods import auto, moments, splines
-from litjax.rows import Rows
-from litjax.solution import Fit, Method, Options
+from litjax._core.rows import Rows
+from litjax._core.solution import Fit, MethodCode, Options, Reason
+from litjax._methods.auto import choice
+from litjax._methods.moments import sparsest_change
+from litjax._methods.splines import additive_model
 
 FIRST_SEED = 1000  # The method was developed on seeds below this.
 Problem = tuple[Rows, np.ndarray]
 
-_linear = jax.jit(partial(moments.fit, key=None, options=Options()))
-_flexible = jax.jit(partial(splines.fit, key=None, options=Options()))
-_review = jax.jit(partial(auto.review, options=Options()))
-_refine = jax.jit(partial(auto.refine, options=Options()))
+_linear = jax.jit(partial(sparsest_change.fit, key=None, options=Options()))
+_flexible = jax.jit(partial(additive_model.fit, key=None, options=Options()))
+_automatic = jax.jit(partial(choice.fit, key=None, options=Options()))
 
 
 def choose(rows: Rows) -> tuple[Fit, Fit, bool]:
     """The linear fit, the fit of "auto", and whether "auto" tried curves."""
-    linear = _linear(rows)
-    doubt = _review(rows, linear)
-    return linear, _refine(rows, linear, doubt) if doubt.any else linear, bool(doubt.any)
+    chosen = _automatic(rows)
+    return _linear(rows), chosen, bool(chosen.reason >= Reason.CURVED.value)
 
 
 def built_in(setting: Callable[..., Any], seed: int, **options: Any) -> Problem:
@@ -121,7 +121,7 @@ def accuracy(cases: list[str], seeds: range) -> None:
             rows, truth = CASES[case](seed)
             linear, chosen, tried = choose(rows)
             f1 = [float(scores.compare(fit.solution.targets, truth).f1) for fit in (linear, chosen)]
-            results.append([*f1, tried, int(chosen.solution.method) == Method.SPLINES])
+            results.append([*f1, tried, int(chosen.solution.method) == MethodCode.SPLINES])
         linear_f1, auto_f1, tried, kept = np.mean(results, 0)
         print(
             f"| {case} | {linear_f1:.3f} | {auto_f1:.3f} | {tried:.0%} | {kept:.0%} |", flush=True

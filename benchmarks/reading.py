@@ -43,7 +43,7 @@ def measure(job: str, path: str) -> None:
     import pandas as pd
 
     import litjax
-    from litjax.tables import read
+    from litjax._tables import read
 
     jnp.zeros(1).block_until_ready()
     start = time.process_time()

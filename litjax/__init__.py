@@ -3,13 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from litjax.errors import InputError
+from litjax._core.errors import InputError
 
 if TYPE_CHECKING:
-    from litjax.analysis.locate import locate
-    from litjax.pipeline import solve
+    from litjax._core.solution import Solution, Status
+    from litjax._locate.locate import locate
+    from litjax._methods.solver import solve
     from litjax.report import Report
-    from litjax.solution import Solution, Status
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Report", "Solution", "Status", "locate", "solve"]
@@ -17,10 +17,10 @@ __all__ = ["InputError", "Report", "Solution", "Status", "locate", "solve"]
 # Names load on first use, so that the command's help does not wait for JAX.
 _HOMES = {
     "Report": "report",
-    "Solution": "solution",
-    "Status": "solution",
-    "locate": "analysis.locate",
-    "solve": "pipeline",
+    "Solution": "_core.solution",
+    "Status": "_core.solution",
+    "locate": "_locate.locate",
+    "solve": "_methods.solver",
 }
 _MODULES = (
     "independence",

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from litjax import __version__
-from litjax.errors import InputError
+from litjax._core.errors import InputError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 _LISTS = {
@@ -72,7 +72,7 @@ def _locate(files: list[str], out: Sequence[str] = (), as_json: bool = False, **
     for key in _LISTS.keys() & kw.keys():
         kw[key] = _split(kw[key])
     if len(files) > 1 and kw.get("control") in files:
-        from litjax.tables.files import stems
+        from litjax._tables.files import stems
 
         kw["control"] = stems(files)[files.index(kw["control"])]
     kw.setdefault("progress", sys.stderr.isatty())
@@ -120,7 +120,7 @@ def _groups(items: list[str]) -> dict[str, Any]:
 
 
 def _groups_file(path: Path) -> dict[str, Any]:
-    from litjax.tables.streams import as_text
+    from litjax._tables.streams import as_text
 
     try:
         content = as_text(io.BytesIO(path.read_bytes()), "it").read()

@@ -15,8 +15,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from litjax.errors import InputError
-from litjax.independence.graphical import d_separation, descendants
+from litjax._core.errors import InputError
+from litjax._core.graphs import descendants
+from litjax.independence.graphical import d_separation
 from litjax.matching import Matching, match
 
 __all__ = ["Oracle", "exact_matching"]
@@ -117,7 +118,7 @@ def exact_matching(
     """
     edges, changing = jnp.asarray(edges, bool), jnp.asarray(changing, bool)
     observed = _checked(edges, changing, observed)
-    indicators = descendants(edges).T[:observed] & changing
+    indicators = descendants(edges, jnp.eye(len(edges), dtype=bool)).T[:observed] & changing
     options.setdefault("latents", observed < len(edges))
     return match(indicators, d_separation(edges, observed), **options)
 

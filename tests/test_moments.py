@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from litjax.analysis import tiling
+from litjax._locate import tiling
 from litjax.moments import estimate
 
 

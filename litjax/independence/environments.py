@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.errors import InputError
-from litjax.independence.invariance import assess
-from litjax.rows import Rows
+from litjax._core.errors import InputError
+from litjax._core.rows import Rows
+from litjax._invariance.mean_variance import assess
 
 
 def by_environment(

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.errors import InputError
-from litjax.numerics.loops import iterate
+from litjax._core.errors import InputError
+from litjax._core.loops import iterate
 
 
 def d_separation(edges: Array, observed: int) -> Callable[[Array, Array, Array, Array], Array]:
@@ -37,12 +36,6 @@ def d_separation(edges: Array, observed: int) -> Callable[[Array, Array, Array, 
         return _reached(edges, everyone == noise, given)[variable].astype(jnp.float32)
 
     return test
-
-
-def descendants(edges: Array) -> Array:
-    """`bool[variables, variables]`: row `i` marks variable `i` and all that it acts on."""
-    starts = jnp.eye(len(edges), dtype=bool)
-    return jax.vmap(lambda start: _reached(edges, start, jnp.zeros_like(start)))(starts)
 
 
 def _reached(edges: Array, entry: Array, given: Array) -> Array:

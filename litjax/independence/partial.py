@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
 
-from litjax.errors import InputError
-from litjax.moments import Moments
-from litjax.numerics.linalg import diagonal
+from litjax._core.errors import InputError
+from litjax._core.linalg import diagonal
+from litjax._core.moments import Moments
 
 # A column with less than this share of its variance left is a function of the given ones, as far
 # as a float32 covariance can tell.
@@ -67,9 +67,9 @@ def partial_correlation(
         return jnp.where(valid, jnp.where(free, left[0, 1] / spread, 0), jnp.nan)
 
     z = jnp.arctanh(jnp.clip(jax.vmap(in_one)(moments.covariances), -_LARGEST, _LARGEST))
-    freedom = jnp.maximum(moments.counts - given.sum() - 3, 0)
-    mean = jnp.where(freedom > 0, freedom * z, 0).sum() / jnp.maximum(freedom.sum(), 1)
-    return PartialCorrelation(jnp.tanh(mean), 2 * ndtr(-jnp.abs(mean) * jnp.sqrt(freedom.sum())))
+    df = jnp.maximum(moments.counts - given.sum() - 3, 0)
+    mean = jnp.where(df > 0, df * z, 0).sum() / jnp.maximum(df.sum(), 1)
+    return PartialCorrelation(jnp.tanh(mean), 2 * ndtr(-jnp.abs(mean) * jnp.sqrt(df.sum())))
 
 
 def regress_out(correlation: Array, given: Array) -> Array:

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.errors import InputError, unknown
+from litjax._core.errors import InputError, unknown
+from litjax._core.solution import Status
 from litjax.matching import bitsets
 from litjax.matching.conditions import Test, leftover, separate
 from litjax.matching.sets import by_peeling, by_rules, family
-from litjax.solution import Status
 
 
 class Matching(NamedTuple):

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from litjax._core.loops import iterate
 from litjax.matching import bitsets
 from litjax.matching.sets import family
-from litjax.numerics.loops import iterate
 
 # From a noise, a variable, and the masks of the variables and noises that are given: how strongly
 # the two still depend on each other.

@@ -4,11 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from litjax.errors import InputError
-from litjax.moments import Moments, estimate, pooled_covariance, standardise
-from litjax.numerics.linalg import diagonal, einsum, matmul
-from litjax.numerics.tails import log_chi2_tail
-from litjax.rows import Rows
+from litjax._core.errors import InputError
+from litjax._core.linalg import diagonal, einsum, matmul
+from litjax._core.moments import Moments, estimate, pooled_covariance, standardise
+from litjax._core.rows import Rows
+from litjax._core.tails import log_chi2_tail
 
 _PUBLISHED_CUT = 0.2  # The paper's threshold, and the most that a calibrated one may be.
 # Below these, a correlation may come from the model's misfit and not from ancestry. A network's
@@ -108,7 +108,7 @@ def clean(joint: Moments, used: Array, alpha: float) -> Array:
     covariances = joint.covariances[:, -used.size :, -used.size :]
     variances = jnp.maximum(diagonal(covariances), _SMALLEST)
     squares = covariances**2 / variances[:, :, None] / variances[:, None]
-    freedom = jnp.maximum(joint.counts - 1, 0)
-    statistic = einsum("d,dij,ij->i", freedom, squares, 1 - jnp.eye(used.size))
-    terms = jnp.maximum((freedom > 0).sum() * (used.sum() - 1), 1)
+    df = jnp.maximum(joint.counts - 1, 0)
+    statistic = einsum("d,dij,ij->i", df, squares, 1 - jnp.eye(used.size))
+    terms = jnp.maximum((df > 0).sum() * (used.sum() - 1), 1)
     return log_chi2_tail(statistic, terms) > jnp.log(alpha / used.size)

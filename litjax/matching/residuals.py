@@ -4,13 +4,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.errors import InputError
+from litjax._core.errors import InputError
+from litjax._core.linalg import matmul
+from litjax._core.moments import Moments, estimate, pooled_covariance, standardise
+from litjax._core.rows import Rows
 from litjax.independence.partial import regress_out
 from litjax.matching import bitsets
 from litjax.matching.indicators import side_by_side
-from litjax.moments import Moments, estimate, pooled_covariance, standardise
-from litjax.numerics.linalg import matmul
-from litjax.rows import Rows
 
 _AT_ONCE = 16  # Regressions solved together. Each has a matrix of its own.
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from litjax._core.loops import iterate
 from litjax.matching import bitsets
-from litjax.numerics.loops import iterate
 
 
 class Family(NamedTuple):

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from litjax._core.solution import Status
 from litjax.matching.algorithms import Matching, flag
-from litjax.solution import Status
 
 _MAJORITY = 0.5  # Halfway between the two values that an exact share can have.
 # A hidden cause divides its shares among its children, and rarely gives one as much as this.

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from litjax.numerics.linalg import einsum
+from litjax._core.linalg import einsum
 
 _WIDTH = 32
 

@@ -4,13 +4,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.errors import InputError, unknown
-from litjax.moments import estimate, pooled_covariance, pooled_mean, standardise
-from litjax.numerics.linalg import diagonal, matmul, whitening
+from litjax._core.errors import InputError, unknown
+from litjax._core.linalg import diagonal, matmul, whitening
+from litjax._core.moments import estimate, pooled_covariance, pooled_mean, standardise
+from litjax._core.rows import Rows
+from litjax._core.solution import Status
 from litjax.recovery.linear import linear_noises
 from litjax.recovery.noises import Noises, as_rows
-from litjax.rows import Rows
-from litjax.solution import Status
 
 STEPS = 700
 _ALIVE = 0.02  # The penalty leaves the head's weights on an idle feature far below this.

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import sequential_vmap
 
-from litjax.errors import InputError, unknown
-from litjax.numerics.linalg import einsum, matmul
-from litjax.numerics.loops import iterate
+from litjax._core.errors import InputError, unknown
+from litjax._core.linalg import einsum, matmul
+from litjax._core.loops import iterate
 from litjax.recovery.contrasts import CONTRASTS
 
 # A direction with less than this share of the largest variance is float32's rounding error.
 _NEGLIGIBLE = 1e-6
-_GLIMPSE = 32  # Rows whose mean is near enough to the true one to keep float32's digits.
+_SUBSAMPLE = 32  # Rows whose mean is near enough to the true one to keep float32's digits.
 
 
 class Components(NamedTuple):
@@ -93,7 +93,7 @@ def _separate(
     size, (samples, variables) = len(start), x.shape
     if whiten:
         # A rough centre lets one pass over the rows both centre and transpose them.
-        rough = x[:: max(samples // _GLIMPSE, 1)].mean(0)
+        rough = x[:: max(samples // _SUBSAMPLE, 1)].mean(0)
         columns = (x - rough).T
         rest = columns.mean(1)
         covariance = einsum("is,js->ij", columns, columns) / samples - jnp.outer(rest, rest)

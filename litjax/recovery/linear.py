@@ -5,14 +5,14 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.moments import estimate, pooled_mean
-from litjax.numerics.linalg import einsum, matmul
+from litjax._core.linalg import einsum, matmul
+from litjax._core.moments import estimate, pooled_mean
+from litjax._core.rows import Rows
+from litjax._core.solution import Status
 from litjax.recovery.fastica import in_turn_on_cpu, rotate
 from litjax.recovery.noises import Noises, as_rows
-from litjax.recovery.polish import polish
+from litjax.recovery.refinement import polish
 from litjax.recovery.span import changes, changing_axes, project
-from litjax.rows import Rows
-from litjax.solution import Status
 
 # The polish finishes what FastICA begins, so FastICA gets fewer iterations than it does alone.
 _LIMIT = {True: 30, False: 200}

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.errors import InputError
-from litjax.numerics.linalg import einsum
-from litjax.rows import Rows
+from litjax._core.errors import InputError
+from litjax._core.linalg import einsum
+from litjax._core.rows import Rows
 
 
 class Noises(NamedTuple):

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.independence.invariance import assess
-from litjax.moments import Moments, pooled_covariance, standardise
-from litjax.numerics.linalg import diagonal, einsum, matmul, whitening
-from litjax.rows import Rows
+from litjax._core.linalg import diagonal, einsum, matmul, whitening
+from litjax._core.moments import Moments, pooled_covariance, standardise
+from litjax._core.rows import Rows
+from litjax._invariance.mean_variance import assess
 
 # A column with less than this share of its variance left by the others is a combination of them.
 _REDUNDANT = 1e-4

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from litjax._core.rows import Rows
 from litjax.recovery.classifier import OBJECTIVES, Features, Head
-from litjax.rows import Rows
 
 _BATCH = 256
 _FEATURE_RATE = 8e-3

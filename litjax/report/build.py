@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from litjax._tables.table import Table
 from litjax.evidence import Examination
 from litjax.report import distributions, doubts, view
 from litjax.report.finding import Finding
@@ -12,7 +13,6 @@ from litjax.report.marginals import measure
 from litjax.report.report import Report
 from litjax.report.stored import plain
 from litjax.report.verdicts import Namer, rounded
-from litjax.tables.table import Table
 
 _COLOUR_DIGITS = 3  # The heat map needs no more.
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from litjax._tables.table import Table
 from litjax.evidence import Evidence, Examination
 from litjax.report import view
 from litjax.report.histograms import Distribution, histogram
-from litjax.tables.table import Table
 
 _DRAWN = 400  # Findings whose distributions are kept: two for each of 200 environments.
 _SAMPLED = 20_000  # Rows behind a histogram. More would not change its look.

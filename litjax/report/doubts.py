@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from litjax.errors import listing
+from litjax._core.errors import listing
+from litjax._core.solution import Status
+from litjax._tables.table import Table
 from litjax.evidence import Examination
 from litjax.report.marginals import Marginals
-from litjax.solution import Status
-from litjax.tables.table import Table
 
 _AUTOCORRELATED = 0.5  # From here on, three rows are worth less than one independent row.
 _FEW_ROWS = 30  # On simulated linear models, accuracy falls steeply between 50 and 20 rows.

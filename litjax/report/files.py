@@ -3,14 +3,13 @@
 import io
 import json
 import os
-import shutil
-import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from litjax.errors import InputError
+from litjax._core.errors import InputError
+from litjax._files import replacing
 
 if TYPE_CHECKING:
     from litjax.report.report import Report
@@ -46,18 +45,9 @@ def save(report: "Report", path: str | os.PathLike[str]) -> None:
     """Write beside the target, then rename, so that a failure leaves an earlier file whole."""
     target = check(path)
     content = _WRITERS[Path(path).suffix.lower()](report)
-    draft = target.with_name(f".litjax-{uuid.uuid4().hex}.tmp")
     try:
-        try:
-            with draft.open("xb") as file:
-                if target.exists():
-                    shutil.copymode(target, draft)
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(target) as file:
+            file.write(content)
     except OSError as error:
         raise InputError(
             f"Cannot write {os.fspath(path)!r}: {error.strerror or error}. "

@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from litjax.tables import slabs
-from litjax.tables.table import Table
+from litjax._tables import slabs
+from litjax._tables.table import Table
 
 _NOTICEABLE = 0.1  # With many rows everything differs. Less movement than this is not "moved".
 _SPREAD_ROWS = 10  # Fewer rows say nothing about a spread.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from litjax.errors import InputError
+from litjax._core.errors import InputError
 from litjax.report.finding import Finding, Names
 from litjax.report.histograms import Distribution, Histogram
 

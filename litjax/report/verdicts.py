@@ -4,11 +4,11 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from litjax._core.solution import Kind
+from litjax._tables.table import Table
 from litjax.evidence import Evidence
 from litjax.report.finding import Finding, Names
 from litjax.report.marginals import Marginals
-from litjax.solution import Kind
-from litjax.tables.table import Table
 
 _DIGITS = 6  # What float32 holds. More would only lengthen a saved report.
 _EXPLAINERS = 3  # More names than this no longer explain anything.

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.numerics.linalg import einsum, matmul
+from litjax._core.linalg import einsum, matmul
 from litjax.simulate.graphs import Graph
 from litjax.simulate.streams import Stream
 

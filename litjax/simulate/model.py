@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.errors import InputError, unknown
+from litjax._core.errors import InputError, unknown
 from litjax.simulate import mechanisms
 from litjax.simulate.changes import KINDS, baseline
 from litjax.simulate.graphs import Graph

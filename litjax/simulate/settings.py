@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.errors import InputError, whole
+from litjax._core.errors import InputError, whole
 from litjax.simulate import mechanisms
 from litjax.simulate.graphs import Graph, random_dag, random_ranks, with_hidden_roots
 from litjax.simulate.model import Dataset, check, generate

@@ -116,11 +116,11 @@ class Stream:
         halves = jnp.where(np.array([[True], [False]]), both.real, both.imag)
         return halves.reshape(*shape[:-1], 2 * both.shape[-1])[..., : shape[-1]]
 
-    def chi(self, freedom: np.ndarray, shape: Shape) -> Array:
-        """Roots of chi-squared draws, by Marsaglia and Tsang's method. `freedom` is static."""
+    def chi(self, df: np.ndarray, shape: Shape) -> Array:
+        """Roots of chi-squared draws, by Marsaglia and Tsang's method. `df` is static."""
         normal, test, boost = self.split(3)
-        small = freedom < 2  # The method needs a gamma shape of 1, so these are raised and shrunk.
-        gamma_shape = freedom / 2 + small
+        small = df < 2  # The method needs a gamma shape of 1, so these are raised and shrunk.
+        gamma_shape = df / 2 + small
         # An attempt is rejected with a chance below 0.05 over the gamma shape.
         attempts = math.ceil(math.log(_NEVER) / math.log(0.05 / gamma_shape.min()))
         base = (gamma_shape - 1 / 3).astype(np.float32)

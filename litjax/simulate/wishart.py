@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from litjax.moments import Moments
-from litjax.numerics.linalg import einsum
+from litjax._core.linalg import einsum
+from litjax._core.moments import Moments
 from litjax.simulate.changes import Changes
 from litjax.simulate.streams import Stream
 
@@ -15,8 +15,8 @@ def draw_moments(stream: Stream, mixing: Array, changes: Changes, samples: int) 
     normal_stream, chi_stream = stream.split()
     environments, n = changes.scale.shape
     normals = normal_stream.normal((environments, n * n)).reshape(environments, n, n)
-    freedom = np.tile(samples - 1.0 - np.arange(n), environments)  # Flat draws vectorise best.
-    chi = chi_stream.chi(freedom, freedom.shape).reshape(environments, n)
+    df = np.tile(samples - 1.0 - np.arange(n), environments)  # Flat draws vectorise best.
+    chi = chi_stream.chi(df, df.shape).reshape(environments, n)
     triangle = jnp.tril(normals, -1) + chi[..., None] * jnp.eye(n, dtype=chi.dtype)
     root = einsum("...ij,...jk->...ik", mixing, changes.scale[..., None] * triangle)
     # The triangle leaves the normals on the diagonal unused, so they can serve the means.

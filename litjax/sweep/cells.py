@@ -11,8 +11,9 @@ import jax
 import numpy as np
 from jax import Array
 
-from litjax.errors import InputError
-from litjax.moments import Moments
+from litjax._core.errors import InputError
+from litjax._core.moments import Moments
+from litjax._methods.catalogue import METHODS, find
 from litjax.simulate.settings import SETTINGS
 from litjax.sweep import budget, models
 from litjax.sweep.config import Config, Plugins
@@ -72,10 +73,11 @@ class Cell:
         uneven, and a batch waits for its slowest member.
         """
         widest: float
+        name, latents = self.tasks[task].method, self.tasks[task].options.get("latents", False)
         if not budget.on_cpu():
             fitting = allowed // jax.local_device_count() // self.estimate(task)
             widest = min(_WIDEST, fitting, 2 * math.ceil(repeats / jax.device_count()) - 1)
-        elif self.tasks[task].method == "moments" and not self.tasks[task].options.get("latents"):
+        elif name in METHODS and find(name, latents).batches_on_cpu:
             widest = min(
                 _WIDEST_ON_CPU, _CACHE // budget.size_of(self._shapes), self.unspread(task)
             )

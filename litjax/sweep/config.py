@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from litjax.errors import InputError, unknown
-from litjax.pipeline import METHODS
+from litjax._core.errors import InputError, unknown
+from litjax._methods.catalogue import METHODS
 from litjax.simulate.settings import SETTINGS, Setting
 from litjax.sweep.tasks import OPTIONS, Task, describe
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from litjax.errors import InputError
+from litjax._core.errors import InputError
 from litjax.sweep.cells import Cell
 from litjax.sweep.config import Config
 from litjax.sweep.program import Layout, Program

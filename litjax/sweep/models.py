@@ -10,13 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from litjax.errors import InputError, unknown
-from litjax.moments import Moments
-from litjax.pipeline import METHODS, solve
+from litjax._core.errors import InputError, unknown
+from litjax._core.moments import Moments
+from litjax._core.solution import Status
+from litjax._methods.catalogue import METHODS
+from litjax._methods.solver import solve
 from litjax.scores import compare
 from litjax.simulate.settings import SETTINGS
 from litjax.simulate.streams import threefry
-from litjax.solution import Status
 from litjax.sweep import store
 from litjax.sweep.config import Plugins
 from litjax.sweep.tasks import Task, digest

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from litjax.errors import InputError, unknown
+from litjax._core.errors import InputError, unknown
 from litjax.sweep import figures, store
 from litjax.sweep.figures import MEASURES
 from litjax.sweep.tasks import OPTIONS, describe

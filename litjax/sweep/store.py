@@ -8,7 +8,7 @@ import json
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from litjax import __version__
-from litjax.errors import InputError
+from litjax import __version__, _files
+from litjax._core.errors import InputError
 from litjax.sweep.config import Config, check_labels
 from litjax.sweep.tasks import Task
 
@@ -45,21 +45,14 @@ def folder_at(out: Any) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole and on the disk."""
-    unfinished = path.with_name(_UNFINISHED)  # One name, so that a killed run leaves no pile.
+    """`_files.replacing` in a locked folder, with the remedy for a failure."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with unfinished.open("wb") as file:
+        with _files.replacing(path, _UNFINISHED) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
     except OSError as error:
         remedy = "Finished work is kept: put that right, then run the same command to resume"
         raise OSError(error.errno, f"{error.strerror or error}. {remedy}", str(path)) from error
-    finally:
-        with suppress(OSError):
-            unfinished.unlink()
 
 
 def check_vacant(folder: Path) -> None:

@@ -33,9 +33,9 @@ def test_queries_agree_with_regression_and_scipy_in_any_units():
     found = QUERIES(moments_of(environments), orders[:, 0], orders[:, 1], given)
     for order, mask, correlation, p_value in zip(orders, given, *map(np.array, found), strict=True):
         z = np.arctanh([by_regression(x, *order[:2], mask) for x in environments])
-        freedom = np.array([len(x) for x in environments]) - mask.sum() - 3
-        combined = stats.combine_pvalues(stats.norm.sf(z * freedom**0.5), "stouffer", freedom**0.5)
-        assert correlation == pytest.approx(np.tanh(np.average(z, weights=freedom)), abs=1e-4)
+        df = np.array([len(x) for x in environments]) - mask.sum() - 3
+        combined = stats.combine_pvalues(stats.norm.sf(z * df**0.5), "stouffer", df**0.5)
+        assert correlation == pytest.approx(np.tanh(np.average(z, weights=df)), abs=1e-4)
         assert p_value == pytest.approx(2 * stats.norm.sf(abs(combined.statistic)), rel=5e-3)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from litjax import InputError, Status
+from litjax._core.graphs import descendants
 from litjax.independence import d_separation
-from litjax.independence.graphical import descendants
 from litjax.matching import bitsets, match
 from litjax.matching.conditions import subset
 from litjax.oracle import Oracle, exact_matching
@@ -103,7 +103,10 @@ def test_with_hidden_causes_the_algorithms_agree_with_the_oracle():
 def test_the_traceable_d_separation_agrees_with_networkx():
     rng = np.random.default_rng(2)
     test = jax.jit(lambda edges, *query: d_separation(edges, OBSERVED)(*query))
-    reach, answers = jax.jit(descendants), set()
+    reach, answers = (
+        jax.jit(lambda edges: descendants(edges, np.eye(len(edges), dtype=bool))),
+        set(),
+    )
     for _ in range(200):
         edges, changing = random_graph(rng, HIDDEN)
         noise, variable = rng.integers(OBSERVED + HIDDEN), int(rng.integers(OBSERVED))

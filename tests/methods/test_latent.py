@@ -8,13 +8,13 @@ import pytest
 from scipy.signal import lfilter
 
 from litjax import InputError, Status, scores, solve
-from litjax.hidden import signs
-from litjax.hidden.verdict import Verdict, limit
-from litjax.methods import latent
-from litjax.moments import estimate, standardise
-from litjax.ordering.regressions import regress
-from litjax.rows import Rows
-from litjax.solution import Kind, Options
+from litjax._core.moments import estimate, standardise
+from litjax._core.rows import Rows
+from litjax._core.solution import Kind, Options
+from litjax._methods.latent import hidden_causes
+from litjax._methods.latent.attribution import Attribution, limit
+from litjax._methods.moments import confounding
+from litjax._methods.moments.regressions import regress
 
 D, ROWS, N = 12, 3000, 6
 FULL = np.full(D, ROWS, np.int32)
@@ -35,7 +35,7 @@ def draw(edges=(), causes=(), widened=(), shifted=(), seed=0, noise=None):
 
 @jax.jit
 def _fit(rows):
-    return latent.fit(rows, jax.random.key(0), Options(latents=True))
+    return hidden_causes.fit(rows, jax.random.key(0), Options(latents=True))
 
 
 def fit(x, filled=FULL):
@@ -169,7 +169,7 @@ def test_a_given_count_keeps_the_strongest(count, hidden, targets, causes):
     found = np.array([True, True, False, False])
     rows = np.outer([hidden, False, False, False], ~found)
     score, strengths = np.array([9.0, 5, 1, 2]), np.array([7.0, 0, 0, 0])
-    verdict = Verdict(found, found, found, score, -score, 2 * found, rows, strengths, True)
+    verdict = Attribution(found, found, found, score, -score, 2 * found, rows, strengths, True)
     kept = jax.jit(limit)(verdict, count)
     assert (named(kept.targets), kept.hidden.any(1).sum()) == (targets, causes)
     assert named(kept.certain) == targets & {0, 1}
@@ -187,7 +187,7 @@ def test_too_many_variables_are_refused_and_moments_are_accepted():
 @jax.jit
 def _suspect(x):
     moments = standardise(estimate(x))[0]
-    return signs.suspect(moments.counts, regress(moments, jax.numpy.arange(N)), np.ones(N))
+    return confounding.suspect(moments.counts, regress(moments, jax.numpy.arange(N)), np.ones(N))
 
 
 def test_the_warning_tells_hidden_causes_from_other_changes():

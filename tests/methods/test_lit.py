@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 from litjax import InputError, Status, solve
+from litjax._core.rows import Rows
+from litjax._core.solution import Options
+from litjax._methods.solver import fit
 from litjax.independence import correlation_test, d_separation
 from litjax.matching import find_indicators, match, own_noises
 from litjax.moments import estimate
-from litjax.pipeline import fit
 from litjax.recovery import contrastive_noises, linear_noises
 from litjax.recovery.contrastive import _needed
-from litjax.rows import Rows
-from litjax.solution import Options
 
 ENVIRONMENTS, LENGTH = 6, 1500
 # 0 -> 1 -> 2 -> 4 and 3 -> 2. With targets 0 and 2, variables 1 and 4 only follow.
@@ -59,7 +59,7 @@ def correlation(first, second):
 def test_ica_finds_the_targets_their_noises_and_their_slopes(seed):
     noises = draw(seed)
     x = mix(noises)
-    solution, residuals, slopes = run(x)
+    solution, _, residuals, slopes, _ = run(x)
     assert members(solution.targets) == sorted(np.argsort(solution.score)[-2:]) == TARGETS
     assert (solution.num_noises, solution.status, solution.ci_tests) == (2, 0, 4)
     for variable in (0, 1, 2, 4):
@@ -84,7 +84,7 @@ def test_ica_separates_gaussian_noises_that_only_shift():
     noises = draw(0, targets=[])
     noises[1, :, 0] += 1
     noises[4, :, 2] -= 1.5
-    solution, residuals, _ = run(mix(noises))
+    solution, _, residuals, _, _ = run(mix(noises))
     assert members(solution.targets) == TARGETS and solution.status == 0
     assert min(correlation(residuals[..., i], noises[..., i]) for i in TARGETS) > 0.97
 
@@ -139,7 +139,7 @@ def bent(noises):
 
 def test_the_classifier_recovers_noises_that_no_linear_map_does():
     noises = draw(0)
-    solution, residuals, _ = run(bent(noises), "contrastive")
+    solution, _, residuals, _, _ = run(bent(noises), "contrastive")
     assert members(solution.targets) == TARGETS
     assert correlation(residuals[..., 2], noises[..., 2]) > 0.95
     assert correlation(run(bent(noises)).residuals[..., 2], noises[..., 2]) < 0.9
@@ -189,5 +189,5 @@ def test_stages_refuse_arrays_that_do_not_belong_together():
 
 
 def test_ica_does_not_load_flax():
-    script = "import sys, litjax.methods.ica, litjax.recovery; assert 'flax' not in sys.modules"
+    script = "import sys, litjax._methods.ica, litjax.recovery; assert 'flax' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from litjax._core.solution import Kind
+from litjax._tables.table import Table
 from litjax.evidence import Evidence, Examination
 from litjax.report.build import build
-from litjax.solution import Kind
-from litjax.tables.table import Table
 
 NAMES = ("up", "mek", "erk", "far", "flat", "mek_copy")
 LABELS = ("control", "drug", "noisy", "sham")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from litjax._core.solution import Status
+from litjax._tables import slabs
 from litjax.report import marginals
-from litjax.solution import Status
-from litjax.tables import slabs
 
 
 def test_targets_come_first_with_their_copies(report):

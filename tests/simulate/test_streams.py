@@ -58,9 +58,9 @@ def test_normals_are_box_and_muller_to_float32_precision():
 
 
 def test_chi_has_its_law_from_one_degree_of_freedom_to_a_million():
-    freedom = np.array([1.0, 2, 3, 20, 4999, 1e6])
-    sample = drawn(lambda stream: stream.chi(freedom, (40_000, len(freedom))))
-    for column, degrees in zip(sample.T, freedom, strict=True):
+    df = np.array([1.0, 2, 3, 20, 4999, 1e6])
+    sample = drawn(lambda stream: stream.chi(df, (40_000, len(df))))
+    for column, degrees in zip(sample.T, df, strict=True):
         assert stats.kstest(column, stats.chi(degrees).cdf).pvalue > 1e-3, degrees
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from litjax import InputError
-from litjax.numerics.loops import rarely
+from litjax._core.loops import rarely
 from litjax.sweep import budget
 from litjax.sweep.cells import cells_of
 from litjax.sweep.config import parse

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from litjax.tables import read
+from litjax._tables import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from litjax import InputError
-from litjax.tables import delimited, limits, read, spool
+from litjax._tables import delimited, limits, read, spool
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -12,7 +12,7 @@ import pytest
 from scipy import sparse
 
 from litjax import InputError
-from litjax.tables import limits, read
+from litjax._tables import limits, read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -203,7 +203,7 @@ def test_limits_come_before_any_allocation(shape, message):
 def test_a_csv_needs_no_heavy_import(frame, tmp_path):
     frame.to_csv(tmp_path / "a.csv", index=False)
     script = (
-        "import sys; from litjax.tables import read; read(sys.argv[1], 'condition');"
+        "import sys; from litjax._tables import read; read(sys.argv[1], 'condition');"
         "print({'jax', 'scipy', 'narwhals', 'anndata', 'openpyxl'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, tmp_path / "a.csv"]

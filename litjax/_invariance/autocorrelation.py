@@ -1,0 +1,102 @@
+"""How much less the rows of a column say than independent Gaussian rows would."""
+
+from typing import NamedTuple
+
+from litjax._core.arrays import Array, namespace
+from litjax._core.rows import Rows
+
+_BLOCKS = (1, 8, 64)  # Memory is sought at these scales: a slow drift hides under fast noise.
+_SIGNIFICANT = 2.5  # Standard errors. Correcting for a correlation that is chance costs power.
+_HEAVY = 1.5  # Standard errors of kurtosis. Erring this way only costs a little power.
+_TELLING, _TELLING_EACH = 256, 16  # Rows, in all and in an environment, that would show t5's tails.
+_HIGHEST = 0.995  # A correlation of 1 would leave no rows at all.
+
+
+class Inflation(NamedTuple):
+    """Factors `(variables,)`, at least 1, on the sampling variance of a mean and of a variance."""
+
+    mean: Array
+    variance: Array
+
+
+def inflation(rows: Rows) -> Inflation:
+    """The factors that autocorrelation and kurtosis put on each column's mean and variance."""
+    xp = namespace(rows.values)
+    centred, _ = rows.centred()
+    kurtosis = _fourth_powers(centred).sum(0) / rows.counts.sum()
+    time = correlation_time(centred)
+    return Inflation(time, xp.maximum((kurtosis - 1) / 2, 1) * (time + 1 / time) / 2)
+
+
+def plain(rows: Rows) -> Array:
+    """`bool[variables]`: the columns whose rows look independent, with no heavy tails.
+
+    None do if there are too few rows to tell.
+    """
+    xp = namespace(rows.values)
+    centred, _ = rows.centred()
+    n = xp.where(rows.counts >= _TELLING_EACH, rows.counts, 0)
+    # The mean and variance of a normal sample's kurtosis (Pearson), each environment weighted by n.
+    expected = (3 * n * (n - 1) / (n + 1)).sum()
+    variance = (24 * n**3 * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))).sum()
+    found = xp.where(n[:, None] > 0, _fourth_powers(centred), 0).sum(0)
+    light = (found < expected + _HEAVY * xp.sqrt(variance)) & (found > expected / 2)
+    return light & (correlation_time(centred) == 1) & (n.sum() >= _TELLING)
+
+
+def _fourth_powers(centred: Rows) -> Array:
+    """`(environments, variables)`: their sums, in units of the environment's own variance.
+
+    Over all environments at once, a change of variance would pass for kurtosis.
+    """
+    xp = namespace(centred.values)
+    squares = centred.values**2
+    variance = centred.total(squares.sum(1)) / xp.maximum(centred.counts, 1)[:, None]
+    squares /= centred.spread(xp.where(variance > 0, variance, 1))[:, None]
+    return centred.total((squares**2).sum(1))
+
+
+def correlation_time(centred: Rows) -> Array:
+    """`(variables,)`: how many consecutive rows are worth one independent row.
+
+    Block means are taken as an AR(1) series at each scale, and the longest time counts.
+    """
+    xp = namespace(centred.values)
+    tiles, length, n = centred.values.shape
+    owner = xp.argmax(centred.membership, axis=1)
+    time, remembered, row_variance = xp.ones(n), xp.zeros(n, bool), None
+    sums, finer = centred.values, 1
+    for size in _BLOCKS:
+        blocks = length // size
+        if (size > 1 and tiles * blocks < 4 * centred.membership.shape[1]) or not blocks:
+            break
+        sums = sums[:, : blocks * size // finer].reshape(tiles, blocks, size // finer, n).sum(2)
+        finer = size
+        whole = centred.tile_counts // size
+        kept = sums if centred.filled is None else sums * _leading(whole, blocks)
+        following = xp.pad(kept[:, 1:], ((0, 0), (0, 1), (0, 0)))  # Two slices would copy twice.
+        products = (kept * following).sum(1).sum(0)
+        if centred.filled is not None:
+            products += (kept[1:, 0] * kept[:-1, -1] * (owner[1:] == owner[:-1])[:, None]).sum(0)
+        squares = (kept**2).sum((0, 1))
+        own = centred.total(whole)
+        pairs = xp.maximum(xp.maximum(own - 1, 0).sum(), 1)
+        variance = squares / pairs / size
+        row_variance = variance if row_variance is None else row_variance
+        correlation = products / xp.where(squares > 0, squares, 1) * own.sum() / pairs
+        # Centring each environment biases the correlation downwards (Marriott and Pope).
+        correlation += (1 + 3 * xp.maximum(correlation, 0)) * (own > 1).sum() / own.sum().clip(1)
+        significant = (correlation * xp.sqrt(pairs) > _SIGNIFICANT) & (squares > 0)
+        correlation = xp.clip(correlation, 0, _HIGHEST)
+        ratio = variance / xp.where(row_variance > 0, row_variance, 1)
+        own_time = ratio * (1 + correlation) / (1 - correlation)
+        # One scale alone must be clearer than one that confirms the scale below it.
+        alone = significant & ((size == 1) | (correlation * xp.sqrt(pairs) > 1.5 * _SIGNIFICANT))
+        time = xp.where(alone | remembered, xp.maximum(time, own_time), time)
+        remembered = alone | (significant & remembered)
+    return time
+
+
+def _leading(count: Array, length: int) -> Array:
+    xp = namespace(count)
+    return (xp.arange(length) < count[:, None])[..., None]

@@ -1,0 +1,59 @@
+"""The linear method, and the flexible one only where the linear one's residuals call for it."""
+
+from functools import partial
+
+from litjax._core.arrays import Array, namespace
+from litjax._core.loops import choose, rarely
+from litjax._core.moments import Moments
+from litjax._core.rows import Rows
+from litjax._core.solution import Fit, Kind, Options, Reason
+from litjax._invariance.columns import thinned
+from litjax._methods.auto.diagnostics import MOST_VALUES, Diagnosis, diagnose
+from litjax._methods.moments import sparsest_change
+from litjax._methods.splines import additive_model
+from litjax._methods.splines.basis import terms
+
+MOST_VARIABLES = 64  # Beyond this, fitting curves takes too long to be done unasked.
+_LEAST_TERMS = 4  # Fewer straight pieces do not follow a curve well enough to clear a variable.
+_CLEARED = 3.0  # A target is cleared only if its log p-value shrinks this many times.
+
+
+def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
+    """Fit straight lines, diagnose their residuals, and fit curves if those call for them."""
+    xp = namespace(*data)
+    linear = sparsest_change.fit(data, key, options)
+    if isinstance(data, Moments) or not _has_room(data):
+        return linear._replace(reason=Reason.NO_ROOM.value)
+    diagnosis = diagnose(data, linear, options.alpha)
+    reason = xp.where(diagnosis.drifting, Reason.DRIFTING.value, Reason.LINEAR.value)
+    linear = linear._replace(reason=xp.int32(reason))
+    return rarely(diagnosis.any, partial(_refine, options), linear, data, linear, diagnosis)
+
+
+def _has_room(rows: Rows) -> bool:
+    """Whether rows of this shape are enough, and their variables few enough, to fit curves."""
+    return rows.values.shape[-1] <= MOST_VARIABLES and terms(rows) >= _LEAST_TERMS
+
+
+def _refine(options: Options, rows: Rows, linear: Fit, diagnosis: Diagnosis) -> Fit:
+    """The flexible fit if it mends what was diagnosed, and otherwise `linear`.
+
+    Very many rows are thinned first. The residuals, which must cover them all, then stay linear.
+    """
+    xp = namespace(rows.values)
+    sample = thinned(rows, MOST_VALUES // rows.values.shape[-1])
+    flexible = additive_model.fit(sample, None, options)
+    if sample is not rows:
+        flexible = flexible._replace(residuals=linear.residuals)
+    share = sample.counts.sum() / rows.counts.sum()
+    old, new = linear.solution, flexible.solution
+    dropped, added = old.targets & ~new.targets, new.targets & ~old.targets
+    cleared = dropped & (flexible.log_p > linear.log_p * share / _CLEARED)
+    # Curves that merely move the blame, or spread it, are no better an account than lines.
+    frugal = 2 * (added & (new.kind != int(Kind.SHAPE))).sum() <= dropped.sum() + 1
+    settled = (diagnosis.curved.any() & cleared.any()) | (diagnosis.reshaped.any() & added.any())
+    sound = new.targets.any() & xp.isfinite(new.score).all()
+    better = settled & sound & (frugal | ~old.targets.any())
+    reason = xp.where(better, Reason.CURVED.value, Reason.CURVED_IN_VAIN.value)
+    reason = xp.int32(reason + ~diagnosis.curved.any())
+    return choose(better, flexible, linear)._replace(reason=reason)

@@ -1,0 +1,20 @@
+"""LIT for nonlinear models: recover the changing noises with a classifier, then match them."""
+
+from jax import Array
+
+from litjax._core.rows import Rows
+from litjax._core.solution import Fit, MethodCode, Options
+from litjax._methods.lit import answer
+from litjax._methods.method import Method
+from litjax.recovery.contrastive import contrastive_noises
+
+
+def fit(data: Rows, key: Array, options: Options) -> Fit:
+    """Find the targets."""
+    noises = contrastive_noises(
+        data, key, count=options.num_noises, alpha=options.alpha, objective=options.objective
+    )
+    return answer(data, noises, options, MethodCode.CONTRASTIVE)
+
+
+METHOD = Method(fit, presets=(None, "paper"), objectives=("tcl", "gcl"))

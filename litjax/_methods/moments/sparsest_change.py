@@ -1,0 +1,190 @@
+"""The default method: order the variables so that the fewest residuals change, and test those."""
+
+from typing import NamedTuple
+
+from litjax._core.arrays import Array, namespace
+from litjax._core.linalg import RIDGE, diagonal, einsum
+from litjax._core.loops import rarely, repeat
+from litjax._core.moments import Moments, estimate, standardise
+from litjax._core.rows import Rows
+from litjax._core.solution import Fit, Kind, MethodCode, Options, Status
+from litjax._core.tails import log_chi2_tail
+from litjax._invariance import mean_variance
+from litjax._invariance.autocorrelation import Inflation, inflation, plain
+from litjax._methods.method import solution_of
+from litjax._methods.moments import confounding, separate_slopes, shared_slopes
+from litjax._methods.moments.local_search import descend
+from litjax._methods.moments.regressions import Regressions, regress
+
+TESTS_EACH = (
+    6.0  # The search sees several residuals of each variable, which is worth this many tests.
+)
+_SUBSAMPLE = 1536  # These many rows settle a clear change. Only an unsettled one needs them all.
+_SETTLED = 20.0  # A subsample is enough if it passes the bound for this many tests.
+_PASSES = 12  # Unsettled columns are tested in at most these many passes over all rows.
+_FAINT = 0.4  # A change this small beside the largest could have leaked from another.
+_SLOPES_DIFFER = -9.0  # The log p-value at which each environment gets slopes of its own.
+
+
+class _Ordering(NamedTuple):
+    regressions: Regressions
+    ended: Array
+    slope_log_p: Array
+    slope_statistic: Array
+    hard: Array
+
+
+def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
+    """Find the targets of a linear model. The search is deterministic, so `key` is unused."""
+    xp = namespace(*data)
+    moments, centre, scale = standardise(estimate(data) if isinstance(data, Rows) else data)
+    n = scale.shape[0]
+    if isinstance(data, Rows):
+        subsample = _subsample(data)
+        factors = inflation(subsample._replace(values=(subsample.values - centre) / scale))
+    else:
+        factors = Inflation(xp.ones(n), xp.ones(n))
+    found = _order(moments, factors)
+    fitted = found.regressions
+    means, variances = fitted.means - fitted.correction, diagonal(fitted.covariances)
+    gaussian = mean_variance.gaussian(moments.counts, means, variances, xp.arange(n))
+    log_p = gaussian.log_p
+    if isinstance(data, Rows):
+        log_p = xp.maximum(log_p, _confirm(data, centre, scale, fitted, gaussian, options.alpha))
+        faint = mean_variance.select(log_p, options.alpha, TESTS_EACH)
+        faint &= gaussian.score < _FAINT * gaussian.score.max()
+        log_p = rarely(faint.any(), _unleak, log_p, log_p, faint, data, centre, scale, fitted)
+    sloped = found.slope_log_p < xp.log(options.alpha / n)
+    kind = xp.where(sloped, xp.where(found.hard, int(Kind.HARD), int(Kind.SLOPES)), gaussian.kind)
+    log_p = xp.minimum(log_p, found.slope_log_p)
+    score = xp.sqrt(gaussian.score**2 + found.slope_statistic)
+
+    position = xp.argsort(fitted.order)
+    evidence = mean_variance.TestResult(score[position], log_p[position], kind[position])
+    targets = mean_variance.select(evidence.log_p, options.alpha, TESTS_EACH)
+    finite = xp.isfinite(moments.means).all() & xp.isfinite(moments.covariances).all()
+    spare = xp.maximum(moments.counts - 1, 0).sum()
+    hidden = confounding.suspect(moments.counts, fitted, xp.maximum(*factors)[fitted.order])
+    only_ridge = variances.max(0) < 3 * RIDGE * (fitted.unmixing**2).sum(1)
+    flags = {
+        Status.NOT_FINITE: ~finite,
+        Status.SINGULAR: only_ridge.any() | (spare < n),
+        Status.NOT_CONVERGED: ~found.ended,
+        Status.HIDDEN_CAUSE: hidden & (targets.sum() > 1),
+    }
+    solution = solution_of(evidence, targets, options, MethodCode.MOMENTS, flags)
+    unmixing = fitted.unmixing[position]
+    residuals = None
+    if isinstance(data, Rows):
+        residuals = einsum("trj,ij->tri", data.values - centre, unmixing * scale[:, None] / scale)
+    return Fit(solution, evidence.log_p, residuals, xp.eye(n) - unmixing)
+
+
+def _order(moments: Moments, factors: Inflation) -> _Ordering:
+    """Search with pooled slopes, and go on with separate ones only if they differ."""
+    xp = namespace(moments.means)
+    order, ended = descend(shared_slopes.descent(moments, factors))
+    fitted = regress(moments, order)
+    nothing = xp.zeros(order.shape)
+    found = _Ordering(fitted, ended, nothing, nothing, nothing > 0)
+    factor = xp.maximum(*factors)
+    differ = (
+        separate_slopes.differ(moments.counts, fitted.covariances, factor[order]) < _SLOPES_DIFFER
+    )
+    return rarely(
+        differ | separate_slopes.vanish(moments, factor),
+        _order_with_slopes,
+        found,
+        moments,
+        order,
+        factor,
+    )
+
+
+def _order_with_slopes(moments: Moments, start: Array, factor: Array) -> _Ordering:
+    xp = namespace(moments.means)
+    order, ended = descend(separate_slopes.descent(moments, start, factor))
+    fitted = regress(moments, order)
+    statistic, df, hard = separate_slopes.change(moments, order, fitted.covariances)
+    statistic /= factor[order]
+    log_p = xp.where(df > 0, log_chi2_tail(statistic, df), 0)
+    return _Ordering(fitted, ended, log_p, xp.maximum(statistic - df, 0), hard)
+
+
+def _subsample(rows: Rows) -> Rows:
+    """The first rows of each environment, or all of them if they are few or in ragged tiles."""
+    tiles, length, _ = rows.values.shape
+    kept = max(_SUBSAMPLE // tiles, 64)
+    if rows.filled is not None or length <= 4 * kept:
+        return rows
+    return rows._replace(values=rows.values[:, :kept])
+
+
+def _confirm(
+    rows: Rows,
+    centre: Array,
+    scale: Array,
+    fitted: Regressions,
+    gaussian: mean_variance.TestResult,
+    alpha: float,
+) -> Array:
+    """Log p-values that do not assume independent Gaussian rows, wherever they could matter."""
+    xp = namespace(rows.values)
+    operands = (centre, fitted.unmixing / scale, fitted.correction)
+    subsample, log_p = _subsample(rows), gaussian.log_p
+    if subsample is rows:
+        residuals = _residuals(rows, *operands)
+        robust = mean_variance.robust(residuals)
+        # With few rows that test costs power. Once it has seen a change, plain columns skip it.
+        changed = mean_variance.select(xp.maximum(log_p, robust), alpha, TESTS_EACH).any()
+        return xp.where(changed & plain(residuals), log_p, robust)
+    first = mean_variance.robust_in(_residuals(subsample, *operands), gaussian.kind)
+    suspect = mean_variance.select(log_p, alpha, TESTS_EACH)
+    settled = first < xp.log(alpha / (_SETTLED * len(first)))
+    # Evidence grows with the rows. Left as it is, a clear change would pass for a narrow one.
+    first = xp.where(settled, first * rows.values.size / subsample.values.size, first)
+    unsettled = suspect & ~settled
+    return rarely(unsettled.any(), _retest, first, first, unsettled, rows, *operands)
+
+
+def _retest(
+    log_p: Array, unsettled: Array, rows: Rows, centre: Array, unmixing: Array, correction: Array
+) -> Array:
+    """Replace the log p-values of the unsettled columns by those from all rows."""
+    xp = namespace(log_p)
+    width = -(-len(log_p) // _PASSES)
+    queue = xp.argsort(~unsettled, stable=True)
+
+    def test(turn: Array, log_p: Array) -> Array:
+        columns = queue[xp.minimum(turn * width + xp.arange(width), len(queue) - 1)]
+        found = mean_variance.robust(
+            _residuals(rows, centre, unmixing[columns], correction[:, columns])
+        )
+        chosen = columns == xp.arange(len(queue))[:, None]
+        return xp.where(unsettled & chosen.any(1), found[chosen.argmax(1)], log_p)
+
+    return repeat(-(-unsettled.sum() // width), test, log_p)
+
+
+def _unleak(
+    log_p: Array, faint: Array, rows: Rows, centre: Array, scale: Array, fitted: Regressions
+) -> Array:
+    """Test the faint columns again, allowing for what a bend lets through from their parents."""
+    xp = namespace(log_p)
+    queue = xp.argsort(~faint, stable=True)
+
+    def test(turn: Array, log_p: Array) -> Array:
+        at = queue[turn]
+        own = fitted.unmixing[at]
+        weights = xp.stack([own, (xp.arange(len(own)) == fitted.order[at]) - own]) / scale
+        both = _residuals(rows, centre, weights, fitted.correction[:, at, None] * xp.array([1, 0]))
+        residual, prediction = xp.split(both.values, 2, axis=-1)
+        found, depends = mean_variance.conditional(rows._replace(values=residual), prediction)
+        return xp.where(depends & (xp.arange(len(queue)) == at), xp.maximum(found, log_p), log_p)
+
+    return repeat(faint.sum(), test, log_p)
+
+
+def _residuals(rows: Rows, centre: Array, unmixing: Array, correction: Array) -> Rows:
+    residuals = einsum("trj,ij->tri", rows.values - centre, unmixing)
+    return rows._replace(values=residuals - rows.spread(correction)[:, None])

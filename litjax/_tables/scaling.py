@@ -1,0 +1,111 @@
+"""Transforming and scaling one column, in float64."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from litjax._tables.environments import Groups
+
+TRANSFORMS = ("log", "rank")
+
+_MAX_REACH = 1e7  # No scaled value is larger, so sums of fourth powers stay finite in float32.
+_ROUNDING = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are the same reading.
+_OFFSET_SHARE = 0.01  # Keeps zeros within log(100) of a typical value, where they are no outliers.
+_CENTRE_ROWS = 10_000  # The centre only has to be typical.
+
+
+class Scaled(NamedTuple):
+    """A column ready for the cast, and how it behaves in each environment.
+
+    Attributes:
+        values: float64 `(rows,)`.
+        centre: What was subtracted.
+        scale: What it was then divided by.
+        counts: `(environments,)`, the number of values that are present.
+        flat: `bool[environments]`, whether all of those are equal.
+        skew: The skewness within environments.
+    """
+
+    values: np.ndarray
+    centre: float
+    scale: float
+    counts: np.ndarray
+    flat: np.ndarray
+    skew: float
+
+
+def is_flat(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Whether the extremes differ by no more than rounding."""
+    return high / 2 - low / 2 <= _ROUNDING * np.maximum(abs(low), abs(high))
+
+
+def log(column: np.ndarray) -> np.ndarray:
+    """The logarithm of a non-negative column. With zeros, a small value of its own is added first.
+
+    That value is 1 for small counts, and it follows the column's units.
+    """
+    if not (column == 0).any():
+        return np.log(column)
+    positive = column[column > 0]
+    return np.log(column + max(positive.min(), _OFFSET_SHARE * np.median(positive)))
+
+
+def rank(column: np.ndarray) -> np.ndarray:
+    """Normal scores over all environments together. Ties share their mean rank."""
+    from scipy.special import ndtri
+
+    present = ~np.isnan(column)
+    _, level, ties = np.unique(column[present], return_inverse=True, return_counts=True)
+    scores = np.full(len(column), np.nan)
+    scores[present] = ndtri((np.cumsum(ties) - ties / 2) / ties.sum())[level]
+    return scores
+
+
+def standardise(column: np.ndarray, groups: Groups) -> Scaled:
+    """Centre and scale, in place, a column that is sorted by environment and is not constant.
+
+    The control sets both, or else a typical environment. A pooled mean would sit far from every
+    quiet row after a large fault, and float32 would spend its digits on that distance.
+    """
+    present = ~np.isnan(column)
+    counts = groups.sum(present)
+    flat = is_flat(np.fmin.reduceat(column, groups.starts), np.fmax.reduceat(column, groups.starts))
+    control = groups.control
+    has_control = control is not None and counts[control] > 0
+    first, size = (
+        (groups.starts[control], groups.sizes[control]) if has_control else (0, len(column))
+    )
+    centre = _centre(column[first : first + size])
+
+    values = np.subtract(column, centre, out=column)
+    reach = float(np.fmax.reduce(abs(values)))
+    values /= reach  # So that squares neither overflow nor vanish, whatever the units.
+    deviations = np.where(present, values, 0)
+    deviations -= np.repeat(groups.sum(deviations) / np.maximum(counts, 1), groups.sizes)
+    deviations *= present
+    powers = deviations * deviations
+    variances = groups.sum(powers) / np.maximum(counts, 1)
+    varies = (counts > 1) & ~flat & (variances > _MAX_REACH**-8)
+    powers *= deviations
+
+    if not varies.any():
+        spread, skew = float(np.nanstd(values)), 0.0
+    else:
+        trusted = control is not None and varies[control]
+        typical = variances[control] if trusted else _median(variances[varies], counts[varies])
+        spread = float(np.sqrt(typical))
+        skew = (groups.sum(powers)[varies] / variances[varies] ** 1.5).sum() / counts[varies].sum()
+    spread = max(spread, 1 / _MAX_REACH)
+    values /= spread
+    return Scaled(values, centre, spread * reach, counts, flat, float(skew))
+
+
+def _centre(rows: np.ndarray) -> float:
+    rows = rows[~np.isnan(rows)]
+    return float(np.median(rows[:: 1 + len(rows) // _CENTRE_ROWS]))
+
+
+def _median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    total = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(total, total[-1] / 2)]])

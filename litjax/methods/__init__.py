@@ -1,1 +1,0 @@
-"""One module per method: each turns `Rows` into a `Fit`."""

@@ -1,3 +1,0 @@
-"""From files, frames and arrays to checked numbers. Nothing here imports JAX."""
-
-from litjax.tables.reader import read as read
