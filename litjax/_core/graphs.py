@@ -1,6 +1,6 @@
 """Reachability in a graph given as `edges[parent, child]`, `bool[n, n]`."""
 
-from litjax._core.arrays import Array
+from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import matmul
 from litjax._core.loops import iterate
 
@@ -13,4 +13,4 @@ def descendants(edges: Array, starts: Array) -> Array:
         more = reached | (matmul(reached.astype("float32"), steps) > 0)
         return more, (more == reached).all()
 
-    return iterate(grow, starts, len(edges))[0]
+    return iterate(grow, namespace(edges, starts).asarray(starts), len(edges))[0]

@@ -8,13 +8,14 @@ import pytest
 from scipy.signal import lfilter
 
 from litjax import InputError, Status, scores, solve
-from litjax._core.moments import estimate, standardise
+from litjax._core.moments import standardise
 from litjax._core.rows import Rows
 from litjax._core.solution import Kind, Options
 from litjax._methods.latent import hidden_causes
 from litjax._methods.latent.attribution import Attribution, limit
 from litjax._methods.moments import confounding
 from litjax._methods.moments.regressions import regress
+from litjax.moments import estimate
 
 D, ROWS, N = 12, 3000, 6
 FULL = np.full(D, ROWS, np.int32)
