@@ -24,6 +24,14 @@ class Table:
         warnings: What was set aside or repaired, each as a sentence with its remedy.
         gains: From a near-copy's position in `variables` to its slope, in `raw` units, on the
             active column that it copies.
+        times: Each row's time: float64, or datetime64[ns] in UTC. It then sets the rows' order.
+        time_name: The column that `times` came from.
+        onset: The time at which "after" starts, of the type of `times`.
+        context: The columns that were asked for: float64, or integer codes for categories.
+        annotations: The same for categories and times that were set aside unasked. A missing
+            value is -1 or NaN, and dates are Unix seconds.
+        groups: From variable to group, if a long table names its variables in several columns.
+        source: The files' names, or the kind of object.
     """
 
     variables: tuple[Hashable, ...]
@@ -36,3 +44,10 @@ class Table:
     scale: np.ndarray
     warnings: tuple[str, ...]
     gains: dict[int, float] = field(default_factory=dict)
+    times: tuple[np.ndarray, ...] | None = None
+    time_name: Hashable = None
+    onset: float | np.datetime64 | None = None
+    context: dict[Hashable, tuple[np.ndarray, ...]] = field(default_factory=dict)
+    annotations: dict[Hashable, tuple[np.ndarray, ...]] = field(default_factory=dict)
+    groups: dict[Hashable, Hashable] = field(default_factory=dict)
+    source: str = ""
