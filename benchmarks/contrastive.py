@@ -16,7 +16,7 @@ from benchmarks.lit import measure
 from litjax import simulate
 from litjax._core.solution import MethodCode, Options
 from litjax.recovery import contrastive_noises
-from litjax.recovery.contrastive import STEPS
+from litjax.recovery.nonlinear import STEPS
 
 PUBLISHED_STEPS = 45_000
 

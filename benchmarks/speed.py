@@ -16,7 +16,7 @@ from jax import Array
 import litjax
 from benchmarks import reference
 from benchmarks.timing import CELL, Cost, clock, machine, swept, table
-from litjax.simulate.streams import Stream
+from litjax.simulate.randomness import Stream
 from litjax.sweep import budget
 
 SHAPE = (CELL["environments"], CELL["variables"], CELL["samples"])

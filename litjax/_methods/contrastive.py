@@ -6,7 +6,7 @@ from litjax._core.rows import Rows
 from litjax._core.solution import Fit, MethodCode, Options
 from litjax._methods.lit import answer
 from litjax._methods.method import Method
-from litjax.recovery.contrastive import contrastive_noises
+from litjax.recovery.nonlinear import contrastive_noises
 
 
 def fit(data: Rows, key: Array, options: Options) -> Fit:

@@ -1,9 +1,9 @@
 """The recovery phase of LIT: from rows to the noises that change between environments."""
 
-from litjax.recovery.contrastive import contrastive_noises
 from litjax.recovery.fastica import Components, fastica
 from litjax.recovery.linear import linear_noises
 from litjax.recovery.noises import Noises, mean_correlation
+from litjax.recovery.nonlinear import contrastive_noises
 
 __all__ = [
     "Components",

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from litjax.simulate.streams import Stream
+from litjax._core.errors import InputError
+from litjax.simulate.randomness import Stream
 
 
 class Changes(NamedTuple):
@@ -17,7 +18,7 @@ class Changes(NamedTuple):
         mean: The noise's mean.
         scale: The noise's standard deviation.
         gain: The factor on the parents' effect, or `None` for 1.
-        reshaped: Where the noise is exponential whatever its family, or `None` for nowhere.
+        reshaped: The share of the noise's variance that is of another family, or `None` for 0.
     """
 
     hit: Array
@@ -33,36 +34,44 @@ def baseline(stream: Stream, hit: Array) -> Changes:
     return Changes(hit, jnp.zeros_like(scale), scale)
 
 
-def _regimes(stream: Stream, base: Changes) -> Changes:
+def _regimes(stream: Stream, base: Changes, effect: float) -> Changes:
     environments = base.hit.shape[0]
     late = jnp.arange(environments)[:, None] >= environments // 2
-    variance = stream.uniform(base.hit.shape, 1, 5) + 4 * late
-    return base._replace(scale=jnp.where(base.hit.any(0), jnp.sqrt(variance), base.scale))
+    scale = jnp.sqrt(stream.uniform(base.hit.shape, 1, 5) + 4 * late)
+    if effect != 1:
+        scale = scale[0] * (scale / scale[0]) ** effect
+    return base._replace(scale=jnp.where(base.hit.any(0), scale, base.scale))
 
 
-def _shift(stream: Stream, base: Changes) -> Changes:
-    return base._replace(mean=base.hit * stream.signs(base.hit.shape) * base.scale)
+def _shift(stream: Stream, base: Changes, effect: float) -> Changes:
+    return base._replace(mean=effect * base.hit * stream.signs(base.hit.shape) * base.scale)
 
 
-def _variance(stream: Stream, base: Changes) -> Changes:
-    return base._replace(scale=base.scale * jnp.where(base.hit, 2**0.5, 1))
+def _variance(stream: Stream, base: Changes, effect: float) -> Changes:
+    return base._replace(scale=base.scale * jnp.where(base.hit, 2 ** (effect / 2), 1))
 
 
-def _hard(stream: Stream, base: Changes) -> Changes:
-    narrowed = base.scale * jnp.where(base.hit, 0.5, 1)
-    return _shift(stream, base)._replace(scale=narrowed, gain=(~base.hit).astype(narrowed.dtype))
+def _hard(stream: Stream, base: Changes, effect: float) -> Changes:
+    narrowed = base.scale * jnp.where(base.hit, 0.5**effect, 1)
+    cut = (~base.hit).astype(narrowed.dtype)
+    return _shift(stream, base, effect)._replace(scale=narrowed, gain=cut)
 
 
-def _slopes(stream: Stream, base: Changes) -> Changes:
-    step = stream.signs(base.hit.shape) * 0.75
-    return base._replace(gain=1 + base.hit * step)
+def _slopes(stream: Stream, base: Changes, effect: float) -> Changes:
+    return base._replace(gain=1 + base.hit * stream.signs(base.hit.shape) * 0.75 * effect)
 
 
-KINDS: dict[str, Callable[[Stream, Changes], Changes]] = {
+def _shape(stream: Stream, base: Changes, effect: float) -> Changes:
+    if effect > 1:
+        raise InputError(f"A change of shape is whole at effect 1, so it cannot be {effect}.")
+    return base._replace(reshaped=base.hit * jnp.float32(effect))
+
+
+KINDS: dict[str, Callable[[Stream, Changes, float], Changes]] = {
     "regimes": _regimes,
     "shift": _shift,
     "variance": _variance,
     "hard": _hard,
     "slopes": _slopes,
-    "shape": lambda stream, base: base._replace(reshaped=base.hit),
+    "shape": _shape,
 }

@@ -1,43 +1,83 @@
 """How a variable follows from its parents and its noise.
 
-Each mechanism maps a stream, a graph, noises `(environments, variables, samples)` and the gains of
-`Changes` to values shaped like the noises.
+Each mechanism maps `Parts` and noises `(environments, variables, samples)` to values of that shape.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from litjax._core.errors import InputError
 from litjax._core.linalg import einsum, matmul
-from litjax.simulate.graphs import Graph
-from litjax.simulate.streams import Stream
+from litjax.simulate.changes import Changes
+from litjax.simulate.random_graphs import Graph
+from litjax.simulate.randomness import Stream
+from litjax.simulate.recipe import Recipe
 
-Mechanism = Callable[[Stream, Graph, Array, Array | None], Array]
-
-_HIDDEN_UNITS = 8
+_AVERAGED_UNITS = 8
 _BASE_COUNT = 5.0  # Low enough for the counts to be skewed and to hold zeros.
+_FEEDBACK = 0.9  # The most that a variable's weights on cycles add up to. Below 1, loops die out.
+_FEEDBACK_DOUBLINGS = 8  # After 2**8 steps, what is left of a loop is below float32's resolution.
+
+
+class Parts(NamedTuple):
+    """What a mechanism is built from. `stream` is for its weights."""
+
+    stream: Stream
+    graph: Graph
+    changes: Changes
+    recipe: Recipe
+
+
+Mechanism = Callable[[Parts, Array], Array]
 
 
 def _weights(stream: Stream, shape: tuple[int, ...]) -> Array:
     return stream.uniform(shape, 0.5, 1.0)
 
 
-def mixing(stream: Stream, graph: Graph, gain: Array | None, signed: bool) -> Array:
+def mixing(parts: Parts, signed: bool) -> Array:
     """The map from noises to variables of a linear model: `([environments,] n, n)`."""
-    size_stream, sign_stream = stream.split()
+    graph, gain = parts.graph, parts.changes.gain
+    size_stream, sign_stream = parts.stream.split()
     slopes = (graph.edges * _weights(size_stream, graph.edges.shape)).T
     if signed:
         slopes *= sign_stream.signs(slopes.shape)
+    doublings = (graph.order.size - 1).bit_length() - 1
+    if graph.cyclic is not None:
+        # One factor serves every environment, so that only the targets' mechanisms differ.
+        load = jnp.abs(slopes * graph.cyclic.T).sum(1) * (1 if gain is None else abs(gain).max(0))
+        slopes /= jnp.where(graph.cyclic.T, jnp.maximum(load / _FEEDBACK, 1)[:, None], 1)
+        doublings += _FEEDBACK_DOUBLINGS
+    if not parts.recipe.standardise:
+        return _paths(slopes, gain, doublings)
+    divisors = _divisors(slopes, graph.order, parts.changes.scale[0])
+    return _paths(slopes / divisors[:, None], gain, doublings) / divisors
+
+
+def _paths(slopes: Array, gain: Array | None, doublings: int) -> Array:
+    """The sum over all paths, with the longest length covered doubling at each step."""
     if gain is not None:
         slopes = gain[..., None] * slopes
-    # The sum over all paths, with the longest length covered doubling at each step.
-    total = jnp.eye(graph.order.size, dtype=slopes.dtype) + slopes
-    for _ in range((graph.order.size - 1).bit_length() - 1):
+    total = jnp.eye(slopes.shape[-1], dtype=slopes.dtype) + slopes
+    for _ in range(doublings):
         slopes = matmul(slopes, slopes)
         total += matmul(slopes, total)
     return total
+
+
+def _divisors(slopes: Array, order: Array, scales: Array) -> Array:
+    """`(n,)`: each variable's deviation as it is made from standardised earlier ones."""
+
+    def make(made: Array, variable: Array) -> tuple[Array, Array]:
+        loadings = matmul(slopes[variable], made).at[variable].add(scales[variable])
+        deviation = jnp.linalg.norm(loadings)  # At least the noise's, 1, so loops stay stable.
+        return made.at[variable].set(loadings / deviation), deviation
+
+    return jax.lax.scan(make, jnp.zeros_like(slopes), order)[1][jnp.argsort(order)]
 
 
 def _mixed(matrix: Array, noises: Array) -> Array:
@@ -45,47 +85,54 @@ def _mixed(matrix: Array, noises: Array) -> Array:
     return matmul(jnp.broadcast_to(matrix, (len(noises), *matrix.shape[-2:])), noises)
 
 
-def linear(stream: Stream, graph: Graph, noises: Array, gain: Array | None) -> Array:
+def linear(parts: Parts, noises: Array) -> Array:
     """A sum of the parents with weights from U(0.5, 1), plus the noise."""
-    return _mixed(mixing(stream, graph, gain, signed=False), noises)
+    return _mixed(mixing(parts, signed=False), noises)
 
 
-def signed_linear(stream: Stream, graph: Graph, noises: Array, gain: Array | None) -> Array:
+def signed_linear(parts: Parts, noises: Array) -> Array:
     """As `linear`, with a random sign on each weight."""
-    return _mixed(mixing(stream, graph, gain, signed=True), noises)
+    return _mixed(mixing(parts, signed=True), noises)
 
 
-def _in_order(
-    graph: Graph, noises: Array, gain: Array | None, rule: Callable[[Array, Array, Array], Array]
-) -> Array:
+def _in_order(parts: Parts, noises: Array, rule: Callable[[Array, Array, Array], Array]) -> Array:
     """Fill in `rule(variable, values, gain)` for each variable after its parents."""
+    gain = parts.changes.gain
     gains = jnp.ones_like(noises[..., 0]) if gain is None else gain
 
     def step(values: Array, variable: Array) -> tuple[Array, None]:
-        return values.at[:, variable].set(rule(variable, values, gains[:, variable, None])), None
+        value = rule(variable, values, gains[:, variable, None])
+        if parts.recipe.standardise:
+            value = (value - value[0].mean()) / value[0].std()
+        return values.at[:, variable].set(value), None
 
-    return jax.lax.scan(step, jnp.zeros_like(noises), graph.order)[0]
+    return jax.lax.scan(step, jnp.zeros_like(noises), parts.graph.order)[0]
 
 
-def perceptron(stream: Stream, graph: Graph, noises: Array, gain: Array | None) -> Array:
-    """One hidden layer of leaky ReLUs over the parents and the noise, all weights U(0.5, 1)."""
-    n = graph.order.size
-    weights = _weights(stream, (n, _HIDDEN_UNITS, n + 3))
+def perceptron(parts: Parts, noises: Array) -> Array:
+    """One hidden layer of leaky ReLUs over the parents and the noise, all weights U(0.5, 1).
+
+    The paper sums `width` units. Without a width, the mean of a few keeps a variable on the scale
+    of its inputs, however deep the graph is.
+    """
+    n, width = parts.graph.order.size, parts.recipe.width
+    weights = _weights(parts.stream, (n, width or _AVERAGED_UNITS, n + 3))
 
     def rule(variable: Array, values: Array, gain: Array) -> Array:
         inner, (own, bias, outer) = weights[variable, :, :n], weights[variable, :, n:].T
-        parents = einsum("hi,dis->dhs", inner * graph.edges[:, variable], values)
+        parents = einsum("hi,dis->dhs", inner * parts.graph.edges[:, variable], values)
         hidden = gain[:, None] * parents + own[:, None] * noises[:, variable, None] + bias[:, None]
-        # The mean keeps a variable on the scale of its inputs, however deep the graph is.
-        return (outer[:, None] * jax.nn.leaky_relu(hidden, 0.2)).mean(1)
+        units = outer[:, None] * jax.nn.leaky_relu(hidden, 0.2)
+        return units.sum(1) if width else units.mean(1)
 
-    return _in_order(graph, noises, gain, rule)
+    return _in_order(parts, noises, rule)
 
 
-def bends(stream: Stream, graph: Graph, noises: Array, gain: Array | None) -> Array:
+def bends(parts: Parts, noises: Array) -> Array:
     """The noise plus, for each standardised parent, 3 times `tanh(2z)`, `|z|` or `sin(1.5z)`."""
-    n = graph.order.size
-    chosen = jax.nn.one_hot(stream.bits((n, n)) % 3, 3, dtype=noises.dtype) * graph.edges[..., None]
+    graph, gain, n = parts.graph, parts.changes.gain, parts.graph.order.size
+    chosen = jax.nn.one_hot(parts.stream.bits((n, n)) % 3, 3, dtype=noises.dtype)
+    chosen *= graph.edges[..., None]
     gains = jnp.ones_like(noises[..., 0]) if gain is None else gain
 
     def step(effects: Array, variable: Array) -> tuple[Array, Array]:
@@ -95,14 +142,18 @@ def bends(stream: Stream, graph: Graph, noises: Array, gain: Array | None) -> Ar
         return effects + einsum("ic,cds->dis", chosen[variable], curves), value
 
     _, ordered = jax.lax.scan(step, jnp.zeros_like(noises), graph.order)
-    return jnp.swapaxes(ordered[jnp.argsort(graph.order)], 0, 1)
+    values = jnp.swapaxes(ordered[jnp.argsort(graph.order)], 0, 1)
+    # Children already see a standardised parent, so only the units are left to change.
+    return values / values[0].std(1, keepdims=True) if parts.recipe.standardise else values
 
 
-def poisson(stream: Stream, graph: Graph, noises: Array, gain: Array | None) -> Array:
+def poisson(parts: Parts, noises: Array) -> Array:
     """Poisson counts whose log rate is linear in the noise and the parents' log counts."""
-    size_stream, sign_stream, count_stream = stream.split(3)
-    shape = graph.edges.shape
-    slopes = graph.edges * _weights(size_stream, shape) * sign_stream.signs(shape)
+    if parts.recipe.standardise:
+        raise InputError("Standardised values are no counts. Drop standardise in this setting.")
+    size_stream, sign_stream, count_stream = parts.stream.split(3)
+    edges = parts.graph.edges
+    slopes = edges * _weights(size_stream, edges.shape) * sign_stream.signs(edges.shape)
 
     def rule(variable: Array, values: Array, gain: Array) -> Array:
         logs = jnp.log((1 + values) / (1 + _BASE_COUNT))
@@ -112,4 +163,4 @@ def poisson(stream: Stream, graph: Graph, noises: Array, gain: Array | None) -> 
         key = jax.random.fold_in(count_stream.key(), variable)
         return jax.random.poisson(key, rate).astype(rate.dtype)
 
-    return _in_order(graph, noises, gain, rule)
+    return _in_order(parts, noises, rule)

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from litjax.simulate.streams import Shape, Stream
+from litjax.simulate.randomness import Shape, Stream
 
 
 def _exponential(stream: Stream, shape: Shape) -> Array:
@@ -44,10 +44,11 @@ FAMILIES: dict[str, Callable[[Stream, Shape], Array]] = {
 
 def autocorrelate(noises: Array, correlation: float) -> Array:
     """Turn independent noises `(..., samples)` into stationary AR(1) series of equal variance."""
-
-    def step(previous: Array, fresh: Array) -> tuple[Array, Array]:
-        current = correlation * previous + math.sqrt(1 - correlation**2) * fresh
-        return current, current
-
-    _, rest = jax.lax.scan(step, noises[..., 0], jnp.moveaxis(noises[..., 1:], -1, 0))
-    return jnp.concatenate([noises[..., :1], jnp.moveaxis(rest, 0, -1)], axis=-1)
+    first = jnp.arange(noises.shape[-1]) == 0
+    series = jnp.where(first, noises, math.sqrt(1 - correlation**2) * noises)
+    # An associative scan by doubling: each pass reaches twice as far back as the last.
+    lag = 1
+    while lag < noises.shape[-1] and abs(correlation) ** lag > np.finfo(np.float32).eps:
+        earlier = jnp.pad(series[..., :-lag], [(0, 0)] * (noises.ndim - 1) + [(lag, 0)])
+        series, lag = series + correlation**lag * earlier, 2 * lag
+    return series

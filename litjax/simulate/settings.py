@@ -1,64 +1,57 @@
 """The named settings. Each is a choice of graph, targets, mechanism and defaults."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from litjax._core.errors import InputError, whole
+from litjax._core.errors import InputError, unknown
 from litjax.simulate import mechanisms
-from litjax.simulate.graphs import Graph, random_dag, random_ranks, with_hidden_roots
-from litjax.simulate.model import Dataset, check, generate
-from litjax.simulate.streams import Stream
+from litjax.simulate.changes import KINDS
+from litjax.simulate.dataset import Dataset, generate
+from litjax.simulate.noises import FAMILIES
+from litjax.simulate.random_graphs import GRAPHS, Graph, draw_graph, random_ranks
+from litjax.simulate.randomness import Stream
+from litjax.simulate.recipe import Recipe
 
-# From a stream, variables, environments, degree and targets: the graph, the hits, the hidden count.
-Design = Callable[[Stream, int, int, float, int | None], tuple[Graph, Array, int]]
+# Gives the graph, the targets `bool[(environments,) variables]`, and how many variables are seen.
+Design = Callable[[Stream, Recipe], tuple[Graph, Array, int]]
 
 _HIDDEN_SHARE = 0.8  # Of the hidden variables, this share changes in the paper's experiments.
+_NAMES: dict[str, Any] = {"change": KINDS, "noise": FAMILIES, "graph": GRAPHS}
+_NAMES["draw"] = ("rows", "moments")
 
 
-def _after_first(chosen: Array, environments: int) -> Array:
-    return chosen & (jnp.arange(environments) > 0)[:, None]
-
-
-def _same_targets(
-    stream: Stream, variables: int, environments: int, degree: float, targets: int | None
-) -> tuple[Graph, Array, int]:
+def _same_targets(stream: Stream, recipe: Recipe) -> tuple[Graph, Array, int]:
     graph_stream, target_stream = stream.split()
-    count = (variables + 1) // 2 if targets is None else targets
-    chosen = random_ranks(target_stream, (variables,)) < count
-    return random_dag(graph_stream, variables, degree), _after_first(chosen, environments), 0
+    count = (recipe.variables + 1) // 2 if recipe.targets is None else recipe.targets
+    chosen = random_ranks(target_stream, (recipe.variables,)) < count
+    return draw_graph(graph_stream, recipe), chosen, recipe.variables
 
 
-def _own_targets(
-    stream: Stream, variables: int, environments: int, degree: float, targets: int | None
-) -> tuple[Graph, Array, int]:
+def _own_targets(stream: Stream, recipe: Recipe) -> tuple[Graph, Array, int]:
     graph_stream, target_stream = stream.split()
-    count = 2 if targets is None else targets
-    chosen = random_ranks(target_stream, (environments, variables)) < count
-    return random_dag(graph_stream, variables, degree), _after_first(chosen, environments), 0
+    count = 2 if recipe.targets is None else recipe.targets
+    chosen = random_ranks(target_stream, (recipe.environments, recipe.variables)) < count
+    return draw_graph(graph_stream, recipe), chosen, recipe.variables
 
 
-def _hidden_targets(
-    stream: Stream, variables: int, environments: int, degree: float, targets: int | None
-) -> tuple[Graph, Array, int]:
-    if variables < 3:
-        raise InputError(f"The latent setting needs at least 3 variables, not {variables}.")
+def _hidden_targets(stream: Stream, recipe: Recipe) -> tuple[Graph, Array, int]:
+    if recipe.variables < 3:
+        raise InputError(f"The latent setting needs at least 3 variables, not {recipe.variables}.")
     graph_stream, seen_stream, hidden_stream = stream.split(3)
-    hidden = variables // 2
-    observed = variables - hidden
-    count = hidden if targets is None else targets
+    hidden = recipe.variables // 2
+    observed = recipe.variables - hidden
+    count = hidden if recipe.targets is None else recipe.targets
     unseen = max(min(int(_HIDDEN_SHARE * hidden), count), count - observed)
     seen = random_ranks(seen_stream, (observed,)) < count - unseen
     chosen = jnp.concatenate([seen, random_ranks(hidden_stream, (hidden,)) < unseen])
-    graph = with_hidden_roots(graph_stream, observed, hidden, degree)
-    return graph, _after_first(chosen, environments), hidden
+    return draw_graph(graph_stream, recipe, hidden), chosen, observed
 
 
 @dataclass(frozen=True)
@@ -67,12 +60,7 @@ class Setting:
 
     design: Design
     mechanism: mechanisms.Mechanism
-    variables: int = 12
-    environments: int = 16
-    samples: int = 5000
-    degree: float = 1.5
-    noise: str = "gaussian"
-    change: str = "regimes"
+    defaults: Recipe = field(default_factory=Recipe)
 
     def __call__(
         self,
@@ -87,6 +75,13 @@ class Setting:
         change: str | None = None,
         autocorrelation: float = 0.0,
         draw: str = "rows",
+        graph: Any = "random",
+        standardise: bool = False,
+        effect: float = 1.0,
+        measurement_noise: float = 0.0,
+        gaps: float = 0.0,
+        width: int | None = None,
+        hidden_parents: bool | None = None,
     ) -> Dataset:
         """Draw a model and its data. Only `key` may be traced; `None` is the setting's default.
 
@@ -101,68 +96,47 @@ class Setting:
             change: `"regimes"`, `"shift"`, `"variance"`, `"hard"`, `"slopes"` or `"shape"`.
             autocorrelation: The correlation of each noise between consecutive rows.
             draw: `"rows"`, or `"moments"` for the sample moments of a linear Gaussian model.
+            graph: `"random"`, `"scale_free"`, `"chain"`, `"cyclic"`, a matrix
+                `bool[parent, child]`, or edges such as `"0->1, 1->2"`.
+            standardise: Give each variable variance 1 in environment 0 before its children see it.
+            effect: A factor on the size of the change.
+            measurement_noise: The deviation of a Gaussian error on each value, as a share of the
+                variable's in environment 0.
+            gaps: The share of values that are NaN, at random.
+            width: In `mlp`, the number of hidden units.
+            hidden_parents: In `latent`, let hidden variables have parents.
 
         >>> screen(jax.random.key(0), variables=5, samples=100).x.shape
         (6, 100, 5)
         """
-        variables = whole("variables", self.variables if variables is None else variables, 1)
-        given = self.environments if environments is None else environments
-        environments = whole("environments", given, 2)
-        samples = whole("samples", self.samples if samples is None else samples, 2)
-        degree = self.degree if degree is None else degree
-        if isinstance(degree, bool) or not (isinstance(degree, Real) and 0 <= degree < math.inf):
-            raise InputError(f"degree must be a number of at least 0, not {degree!r}.")
-        if targets is not None and whole("targets", targets, 0) > variables:
-            raise InputError(f"There cannot be {targets} targets among {variables} variables.")
-        change = self.change if change is None else change
-        noise = self.noise if noise is None else noise
-        check(change=change, noise=noise, autocorrelation=autocorrelation, draw=draw)
-        sizes = (variables, environments, float(degree), None if targets is None else int(targets))
-        return _draw(key, self, sizes, samples, change, noise, float(autocorrelation), draw)
+        given = {name: value for name, value in locals().items() if name in vars(self.defaults)}
+        if variables is None and np.ndim(graph) == 2:
+            given["variables"] = len(graph)
+        recipe = self.defaults.checked(**given)
+        for what, known in _NAMES.items():
+            name = getattr(recipe, what)
+            if name not in tuple(known) and (what != "graph" or isinstance(name, str)):
+                raise unknown(what, name, known)
+        return _draw(key, self, recipe)
 
 
 # One program, even where the caller does not compile: op by op, a first call takes far longer.
-@partial(jax.jit, static_argnums=range(1, 8))
-def _draw(
-    key: Array,
-    setting: Setting,
-    sizes: tuple[int, int, float, int | None],
-    samples: int,
-    change: str,
-    noise: str,
-    autocorrelation: float,
-    draw: str,
-) -> Dataset:
+@partial(jax.jit, static_argnums=(1, 2))
+def _draw(key: Array, setting: Setting, recipe: Recipe) -> Dataset:
     design_stream, data_stream = Stream.of(key).split()
-    graph, hit, hidden = setting.design(design_stream, *sizes)
-    return generate(
-        data_stream,
-        graph,
-        hit,
-        setting.mechanism,
-        samples=samples,
-        change=change,
-        noise=noise,
-        autocorrelation=autocorrelation,
-        draw=draw,
-        hidden=hidden,
-    )
+    graph, chosen, observed = setting.design(design_stream, recipe)
+    hit = chosen & (jnp.arange(recipe.environments) > 0)[:, None]
+    return generate(data_stream, graph, hit, observed, setting.mechanism, recipe)
 
 
-_SCREEN: dict[str, Any] = {"environments": 6, "samples": 1000, "degree": 2.0, "change": "shift"}
+_SCREEN = Recipe(variables=20, environments=6, samples=1000, degree=2.0, change="shift")
 
 linear = Setting(_same_targets, mechanisms.linear)
-nonlinear = Setting(_same_targets, mechanisms.perceptron, samples=3000, noise="laplace")
-latent = Setting(_hidden_targets, mechanisms.linear)
+mlp = Setting(_same_targets, mechanisms.perceptron, Recipe(samples=3000, noise="laplace", width=8))
+nonlinear = Setting(_same_targets, mechanisms.perceptron, Recipe(samples=3000, noise="laplace"))
+latent = Setting(_hidden_targets, mechanisms.linear, Recipe(hidden_parents=False))
 bent = Setting(_same_targets, mechanisms.bends)
-screen = Setting(_own_targets, mechanisms.signed_linear, variables=20, **_SCREEN)
-counts = Setting(_own_targets, mechanisms.poisson, variables=20, **_SCREEN)
+screen = Setting(_own_targets, mechanisms.signed_linear, _SCREEN)
+counts = Setting(_own_targets, mechanisms.poisson, _SCREEN)
 
-SETTINGS = {
-    "linear": linear,
-    "nonlinear": nonlinear,
-    "latent": latent,
-    "bent": bent,
-    "screen": screen,
-    "counts": counts,
-}
+SETTINGS = {name: value for name, value in globals().items() if isinstance(value, Setting)}

@@ -7,7 +7,7 @@ from jax import Array
 from litjax._core.linalg import einsum
 from litjax._core.moments import Moments
 from litjax.simulate.changes import Changes
-from litjax.simulate.streams import Stream
+from litjax.simulate.randomness import Stream
 
 
 def draw_moments(stream: Stream, mixing: Array, changes: Changes, samples: int) -> Moments:

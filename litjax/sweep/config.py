@@ -15,6 +15,7 @@ import numpy as np
 
 from litjax._core.errors import InputError, unknown
 from litjax._methods.catalogue import METHODS
+from litjax.simulate.recipe import Recipe
 from litjax.simulate.settings import SETTINGS, Setting
 from litjax.sweep.tasks import OPTIONS, Task, describe
 
@@ -22,7 +23,7 @@ Plugins = Mapping[str, Callable[..., Any]]
 
 _KEYS = ("seed", "repeats", "methods", "draw", "memory", "grid")
 _SIZES = ("variables", "environments", "samples")
-_MODEL = (*_SIZES, "degree", "targets", "noise", "change", "autocorrelation")
+_MODEL = [name for name in vars(Recipe()) if name != "draw"]
 _OUTPUTS = re.compile(
     r"method|task|repeats?|(precision|recall|f1)(_.*)?|ci_tests|num_noises|status|failed|flagged"
 )
@@ -208,11 +209,11 @@ def _cell(point: dict[str, Any], simulators: Plugins) -> tuple[dict[str, Any], d
     point = {key: value for key, value in point.items() if key not in ("setting", *OPTIONS)}
     if not isinstance(simulator, Setting):
         return {"setting": name, **point}, {"setting": name, **point}
-    defaults = {key: getattr(simulator, key, None) for key in _MODEL} | {"autocorrelation": 0.0}
+    defaults = {key: getattr(simulator.defaults, key) for key in _MODEL}
     values: dict[str, Any] = defaults | {
         key: value for key, value in point.items() if value is not None
     }
-    for key in ("degree", "autocorrelation"):
+    for key in ("degree", "autocorrelation", "effect", "measurement_noise", "gaps"):
         if isinstance(values[key], Integral) and not isinstance(values[key], bool):
             values[key] = float(values[key])
     for key in (*_SIZES, "targets"):

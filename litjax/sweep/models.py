@@ -16,8 +16,8 @@ from litjax._core.solution import Status
 from litjax._methods.catalogue import METHODS
 from litjax._methods.solver import solve
 from litjax.scores import compare
+from litjax.simulate.randomness import threefry
 from litjax.simulate.settings import SETTINGS
-from litjax.simulate.streams import threefry
 from litjax.sweep import store
 from litjax.sweep.config import Plugins
 from litjax.sweep.tasks import Task, digest

@@ -16,7 +16,7 @@ from litjax.independence import correlation_test, d_separation
 from litjax.matching import find_indicators, match, own_noises
 from litjax.moments import estimate
 from litjax.recovery import contrastive_noises, linear_noises
-from litjax.recovery.contrastive import _needed
+from litjax.recovery.nonlinear import _needed
 
 ENVIRONMENTS, LENGTH = 6, 1500
 # 0 -> 1 -> 2 -> 4 and 3 -> 2. With targets 0 and 2, variables 1 and 4 only follow.

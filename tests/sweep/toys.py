@@ -9,7 +9,7 @@ from functools import partial
 import jax.numpy as jnp
 
 from litjax import InputError, sweep
-from litjax.simulate.streams import Stream
+from litjax.simulate.randomness import Stream
 from litjax.sweep import runner, store
 
 

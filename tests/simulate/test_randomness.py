@@ -6,7 +6,7 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from litjax.simulate.noises import FAMILIES, autocorrelate
-from litjax.simulate.streams import Stream, threefry
+from litjax.simulate.randomness import Stream, threefry
 
 ROOT = Stream(np.array([7, 11], np.uint32))
 E = np.e
