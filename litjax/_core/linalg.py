@@ -48,12 +48,22 @@ def cholesky(matrices: Array) -> Array:
 def factored(matrices: Array) -> tuple[Array, Array]:
     """The lower Cholesky factors of matrices `(..., n, n)`, and their inverses."""
     factor, xp = cholesky(matrices), namespace(matrices)
-    if xp is np:  # SciPy's triangular solver would start a second BLAS, and the two compete.
-        return factor, np.linalg.inv(factor.mT).mT
+    if xp is np:
+        return factor, _inverted(factor)
     from jax.scipy.linalg import solve_triangular
 
     identity = xp.broadcast_to(xp.eye(factor.shape[-1], dtype=factor.dtype), factor.shape)
     return factor, solve_triangular(factor, identity, lower=True)
+
+
+def _inverted(lower: np.ndarray) -> np.ndarray:
+    """Invert triangles by halves. SciPy's solver would start a second BLAS, and the two compete."""
+    half = lower.shape[-1] // 2
+    if half <= 16:
+        return np.linalg.inv(lower.mT).mT
+    first, last = _inverted(lower[..., :half, :half]), _inverted(lower[..., half:, half:])
+    corner = -last @ lower[..., half:, :half] @ first
+    return np.block([[first, np.zeros_like(corner.mT)], [corner, last]])
 
 
 def whitening(covariances: Array) -> tuple[Array, Array]:

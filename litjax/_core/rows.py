@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from litjax._core.arrays import Array, namespace
-from litjax._core.linalg import einsum
+from litjax._core.linalg import matmul
 
 
 class Rows(NamedTuple):
@@ -52,7 +52,10 @@ class Rows(NamedTuple):
 
     def total(self, per_tile: Array) -> Array:
         """Sum `(tiles, ...)` into `(environments, ...)`."""
-        return per_tile if self._plain else einsum("td,t...->d...", self.membership, per_tile)
+        if self._plain:
+            return per_tile
+        flat = matmul(self.membership.T, per_tile.reshape(len(per_tile), -1))
+        return flat.reshape(-1, *per_tile.shape[1:])
 
     def spread(self, per_environment: Array) -> Array:
         """Give each tile its environment's entry: `(environments, ...)` to `(tiles, ...)`."""

@@ -31,7 +31,7 @@ def adjusted(scores: Rows, prediction: Array) -> tuple[Rows, Array]:
     pieces = xp.concatenate([place, xp.maximum(place - _KNOTS, 0)], axis=-1)
     within, own = scores._replace(values=pieces).centred()[0].values, scores.centred()[0]
     gram = einsum("tri,trj->ij", within, within) / total
-    inverse = whitening(gram + _RIDGE * xp.eye(len(gram)))[1]
+    inverse = whitening(gram + _RIDGE * xp.eye(len(gram), dtype=gram.dtype))[1]
     white = matmul(inverse, einsum("tri,trj->ij", within, own.values)) / total
     share = (white**2).sum() / ((own.values**2).sum() / total + 1e-12)
     real = total * share > chi2_cut(_CHANCE, len(gram)) * correlation_time(own)[0]

@@ -74,7 +74,8 @@ def correlation_time(centred: Rows) -> Array:
         finer = size
         whole = centred.tile_counts // size
         kept = sums if centred.filled is None else sums * _leading(whole, blocks)
-        following = xp.pad(kept[:, 1:], ((0, 0), (0, 1), (0, 0)))  # Two slices would copy twice.
+        # Two slices would copy twice.
+        following = xp.concatenate([kept[:, 1:], xp.zeros_like(kept[:, :1])], axis=1)
         products = (kept * following).sum(1).sum(0)
         if centred.filled is not None:
             products += (kept[1:, 0] * kept[:-1, -1] * (owner[1:] == owner[:-1])[:, None]).sum(0)

@@ -1,7 +1,7 @@
 """Rows laid out for arithmetic: the last two axes are always `(tiles, length)`."""
 
 from litjax._core.arrays import Array, namespace
-from litjax._core.linalg import einsum
+from litjax._core.linalg import matmul
 from litjax._core.rows import Rows
 
 TINY = 1e-12  # Keeps the variance of a constant from being a divisor of zero.
@@ -23,7 +23,7 @@ def as_rows(rows: Rows, values: Array) -> Rows:
 def means(rows: Rows, values: Array) -> Array:
     """Each environment's mean: `(..., tiles, length)` to `(..., environments)`."""
     xp = namespace(rows.values)
-    sums = einsum("...t,td->...d", (values * rows.mask).sum(-1), rows.membership)
+    sums = matmul((values * rows.mask).sum(-1), rows.membership)
     return sums / xp.maximum(rows.counts, 1)
 
 
@@ -35,7 +35,7 @@ def mean(rows: Rows, values: Array) -> Array:
 
 def per_row(rows: Rows, per_environment: Array) -> Array:
     """`(..., environments)` to `(..., tiles, 1)`."""
-    return einsum("...d,td->...t", per_environment, rows.membership)[..., None]
+    return matmul(per_environment, rows.membership.T)[..., None]
 
 
 def centred(rows: Rows, values: Array) -> Array:

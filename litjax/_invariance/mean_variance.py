@@ -13,7 +13,6 @@ from litjax._invariance.autocorrelation import correlation_time
 # Scores turn from linear to logarithmic at this many mean absolute deviations. On Gaussian rows
 # that keeps over 90% of the information, and a power-law tail becomes an exponential one.
 _KNEE = 2.0
-_FALSE_DISCOVERIES = 5.0  # Once something changed, their share is kept below this many `alpha`.
 _TINY = 1e-12
 
 
@@ -39,25 +38,6 @@ def assess(residuals: Rows) -> TestResult:
     variances = residuals.total((centred.values**2).sum(1)) / xp.maximum(counts - 1, 1)[:, None]
     plain = gaussian(counts, means, variances)
     return plain._replace(log_p=xp.maximum(plain.log_p, robust(residuals)))
-
-
-def select(log_p: Array, alpha: float, tests_each: float = 1.0) -> Array:
-    """The columns to report, `bool[variables]`.
-
-    All that pass Bonferroni's bound for `tests_each` tests a column. If some do, but they
-    are typically narrow, others like them will just miss it. The cut then moves to halfway between
-    chance and their size, weighted by their share.
-    """
-    xp = namespace(log_p)
-    n = log_p.shape[0]
-    bound = xp.log(alpha / n)
-    passed = log_p <= bound
-    count = xp.maximum(passed.sum(), 1)
-    # Half the size in standard errors is a quarter of the log p-value.
-    halfway = xp.where(passed, log_p, 0).sum() / count / 4
-    cut = xp.minimum(halfway, xp.log(_FALSE_DISCOVERIES * alpha)) + xp.log(count / n)
-    strict = bound - xp.log(tests_each)
-    return (log_p <= xp.maximum(cut, strict)) & (log_p.min() <= strict)
 
 
 def gaussian(counts: Array, means: Array, variances: Array, fitted: Array | int = 0) -> TestResult:

@@ -34,7 +34,8 @@ def powers(rows: Rows, values: Array) -> Array:
     values = centred(rows, values)
     # The mean absolute deviation, scaled to be a Gaussian's deviation, is steady in heavy tails.
     u = squashed(values / (1.25 * mean(rows, xp.abs(values)) + 1e-6))
-    return xp.stack([u, u**2, u**3, u**4], axis=1)
+    square = u**2
+    return xp.stack([u, square, square * u, square**2], axis=1)
 
 
 def orthonormal(rows: Rows, features: Array) -> Array:

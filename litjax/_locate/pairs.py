@@ -9,6 +9,7 @@ from litjax._core.arrays import Array
 from litjax._core.rows import Rows
 from litjax._core.solution import Status
 from litjax._invariance import mean_variance
+from litjax._invariance.selection import select
 from litjax._locate import excursions, weighing
 from litjax._locate.comparison import Outcome, run
 from litjax._locate.planning import Planner
@@ -153,4 +154,4 @@ def _assess(
         found = assess_shape(residuals)
     else:
         found = mean_variance.assess(residuals)
-    return found, mean_variance.select(np.where(candidates, found.log_p, 0), alpha)
+    return found, select(np.where(candidates, found.log_p, 0), alpha)

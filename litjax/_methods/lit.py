@@ -7,7 +7,8 @@ from litjax._core.linalg import diagonal
 from litjax._core.moments import Moments, estimate, pooled_covariance
 from litjax._core.rows import Rows
 from litjax._core.solution import Fit, MethodCode, Options, Solution
-from litjax._invariance.mean_variance import assess, select
+from litjax._invariance.mean_variance import assess
+from litjax._invariance.selection import p_value, select
 from litjax.independence.partial import correlation_test
 from litjax.matching.algorithms import Matching, match
 from litjax.matching.indicators import clean, correlations, from_rows
@@ -55,7 +56,7 @@ def answer(rows: Rows, noises: Noises, options: Options, method: MethodCode) -> 
         candidates=matching.candidates if options.latents else targets,
         # A linear regression can leave some change in a variable that is not a target.
         score=tested.score + targets * jnp.where(targets, 0, tested.score).max(),
-        p_value=jnp.exp(tested.log_p),
+        p_value=p_value(tested.log_p),
         kind=jnp.where(targets, tested.kind, 0).astype(jnp.int32),
         hidden=hidden if options.latents else hidden[:0],
         num_noises=(noises.used if options.latents or published else targets).sum(dtype=jnp.int32),

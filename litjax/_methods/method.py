@@ -13,6 +13,7 @@ from litjax._core.moments import Moments
 from litjax._core.rows import Rows
 from litjax._core.solution import Fit, Kind, MethodCode, Options, Solution, Status
 from litjax._invariance.mean_variance import TestResult
+from litjax._invariance.selection import p_value
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def solution_of(
         certain=targets,
         candidates=targets,
         score=evidence.score,
-        p_value=xp.exp(evidence.log_p),
+        p_value=p_value(evidence.log_p),
         kind=xp.where(targets, evidence.kind, int(Kind.NONE)).astype(xp.int32),
         hidden=xp.zeros((0, len(targets)), bool),
         num_noises=targets.sum(dtype=xp.int32),

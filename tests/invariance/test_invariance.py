@@ -5,6 +5,7 @@ from scipy import signal, stats
 
 from litjax._core.rows import Rows
 from litjax._invariance import autocorrelation, mean_variance
+from litjax._invariance.selection import select
 from litjax._locate import tiling
 
 COLUMNS = 1000
@@ -53,16 +54,19 @@ def test_correlation_time_matches_the_closed_form():
     np.testing.assert_allclose(np.median(found.reshape(3, 20), axis=1), [1, 3, 19], rtol=0.3)
 
 
-@pytest.mark.parametrize(
-    ("p_values", "expected"),
-    [
-        ([0.003, 0.003, 0.003, 0.5], [0, 0, 0, 0]),
-        ([1e-30, 0.002, 0.01, 0.5], [1, 1, 0, 0]),
-        ([1e-4, 0.002, 0.01, 0.5], [1, 1, 1, 0]),
-    ],
-)
-def test_the_cut_relaxes_only_beside_narrow_findings(p_values, expected):
-    assert mean_variance.select(np.log(p_values), 0.01).tolist() == expected
+def test_nothing_is_reported_short_of_bonferroni_and_more_beside_a_finding():
+    assert not select(np.log([0.003, 0.003, 0.003, 0.5]), 0.01).any()
+    assert select(np.log([1e-4, 0.003, 0.003, 0.5]), 0.01).tolist() == [True, True, True, False]
+
+
+def test_stronger_evidence_never_reports_fewer():
+    generator = np.random.default_rng(0)
+    for _ in range(500):
+        log_p = -generator.exponential(5, generator.integers(1, 12))
+        stronger = log_p - generator.exponential(30, len(log_p)) * generator.integers(
+            2, size=len(log_p)
+        )
+        assert (select(stronger, 0.01, 6) >= select(log_p, 0.01, 6)).all()
 
 
 def test_variances_that_differ_by_rounding_have_a_finite_score():

@@ -9,7 +9,7 @@ import pytest
 from litjax import InputError, solve
 from litjax._core.rows import Rows
 from litjax._core.solution import Kind, MethodCode, Options, Reason, Status
-from litjax._methods.auto import choice
+from litjax._methods.auto import METHOD, choice
 from litjax._methods.splines import additive_model
 from litjax.moments import Moments
 
@@ -115,12 +115,12 @@ def test_a_constant_is_no_target_and_nan_is_reported():
 @pytest.mark.parametrize("shape", [(16, 20, 12), (2, 2000, 65)])
 def test_auto_has_no_room_for_curves_in_wide_or_short_data(shape):
     rows = Rows.of(np.random.default_rng(0).normal(size=shape))
-    assert choice.fit(rows, None, Options()).reason == Reason.NO_ROOM
+    assert METHOD.run(rows, None, Options()).reason == Reason.NO_ROOM
 
 
 @pytest.mark.parametrize(("kind", "word"), [("curved", "curved"), ("shape", "do not show")])
 def test_auto_says_why_it_took_curves(kind, word):
-    sentence = Reason(int(choice.fit(problem(kind), None, Options()).reason)).sentence
+    sentence = Reason(int(METHOD.run(problem(kind), None, Options()).reason)).sentence
     assert word in sentence and "changes better" in sentence
 
 

@@ -15,7 +15,7 @@ from litjax._methods.splines.basis import terms
 
 MOST_VARIABLES = 64  # Beyond this, fitting curves takes too long to be done unasked.
 _LEAST_TERMS = 4  # Fewer straight pieces do not follow a curve well enough to clear a variable.
-_CLEARED = 3.0  # A target is cleared only if its log p-value shrinks this many times.
+_CLEARED = 3.0  # A target is cleared only if its chi-squared shrinks this many times.
 
 
 def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
@@ -48,7 +48,8 @@ def _refine(options: Options, rows: Rows, linear: Fit, diagnosis: Diagnosis) -> 
     share = sample.counts.sum() / rows.counts.sum()
     old, new = linear.solution, flexible.solution
     dropped, added = old.targets & ~new.targets, new.targets & ~old.targets
-    cleared = dropped & (flexible.log_p > linear.log_p * share / _CLEARED)
+    chance = 2 * (rows.counts.size - 1)  # What the squared score is where nothing changed.
+    cleared = dropped & (_CLEARED * (new.score**2 - chance) < share * (old.score**2 - chance))
     # Curves that merely move the blame, or spread it, are no better an account than lines.
     frugal = 2 * (added & (new.kind != int(Kind.SHAPE))).sum() <= dropped.sum() + 1
     settled = (diagnosis.curved.any() & cleared.any()) | (diagnosis.reshaped.any() & added.any())

@@ -70,7 +70,7 @@ def diagnose(rows: Rows, linear: Fit, alpha: float) -> Diagnosis:
     both = standardised(rows, columns(rows))[0]
     values, own = xp.split(both, 2)
     n, targets = len(own), linear.solution.targets
-    slopes = _on_neighbours(values)
+    slopes = _on_neighbours(values).astype(values.dtype)
     tests_each = xp.where(targets.any(), 1, 1 + len(slopes))
 
     def residuals(turn: Array) -> Array:
@@ -108,7 +108,7 @@ def _dependence(rows: Rows, residuals: Array, time: Array, solution: Solution) -
     n = residuals.shape[0]
     residuals = within(rows, residuals)
     u = squashed(residuals / per_row(rows, xp.sqrt(means(rows, residuals**2) + TINY)))
-    inside = orthonormal(rows, within(rows, xp.stack([u, u**2, u**3], 1))).reshape(3 * n, -1)
+    inside = orthonormal(rows, within(rows, xp.stack([u, u**2, u**2 * u], 1))).reshape(3 * n, -1)
     products = einsum("pr,qr->pq", inside, inside).reshape(n, 3, n, 3) ** 2 / rows.counts.sum()
     curve = products[:, 0, :, 1:].sum(-1)
     # A change of slope correlates two residuals, and so their squares, without any curve.

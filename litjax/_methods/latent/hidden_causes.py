@@ -14,6 +14,7 @@ from litjax._core.moments import Moments, estimate, standardise
 from litjax._core.rows import Rows
 from litjax._core.solution import Fit, Kind, Options, Reason, Solution, Status
 from litjax._invariance.autocorrelation import Inflation, inflation
+from litjax._invariance.selection import p_value
 from litjax._methods.latent import structure
 from litjax._methods.latent.attribution import (
     Attribution,
@@ -67,7 +68,7 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
         certain=attribution.certain,
         candidates=attribution.candidates,
         score=attribution.score,
-        p_value=jnp.exp(attribution.log_p),
+        p_value=p_value(attribution.log_p),
         kind=jnp.where(attribution.targets, attribution.kind, int(Kind.NONE)).astype(jnp.int32),
         hidden=attribution.hidden,
         num_noises=noises(attribution)

@@ -35,8 +35,8 @@ def regress(moments: Moments, order: Array) -> Regressions:
     means = matmul(moments.means, unmixing.T)
     covariances = einsum("ia,dab,jb->dij", unmixing, ridged(moments.covariances), unmixing)
     # Where the earlier variables moved far, a small error in the slopes moves the residual too.
-    distance = matmul((means / deviations) ** 2, xp.triu(xp.ones((n, n)), 1))
+    distance = matmul((means / deviations) ** 2, xp.triu(xp.ones((n, n), means.dtype), 1))
     rest = xp.maximum(1 - counts / counts.sum(), 1e-6)
-    spare = xp.maximum(xp.maximum(counts - 1, 0).sum() - xp.arange(n), 1)
+    spare = xp.maximum(xp.maximum(counts - 1, 0).sum() - xp.arange(n, dtype=means.dtype), 1)
     leverage = (counts * distance / rest).max(0) / spare
     return Regressions(order, unmixing, means, covariances, means * (1 - (1 + leverage) ** -0.5))

@@ -1,6 +1,6 @@
 """The order search when every environment has the same slopes."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +41,8 @@ def descent(moments: Moments, inflation: Inflation) -> Descent:
         shifts=xp.sqrt(moments.counts) * moments.means.T,
         pooled=pooled_covariance(moments),
         df=xp.maximum(moments.counts - 1, 0),
-        cut=chi2_cut(_CHANCE / n, environments - 1),
-        inflation=xp.stack(inflation),
+        cut=xp.float32(chi2_cut(_CHANCE / n, environments - 1)),
+        inflation=xp.stack(inflation).astype(moments.means.dtype),
     )
     # Shifts alone often fit several orders, and then the one with the fewest slopes is likeliest.
     mean, variance = _changes(problem, problem.covariances, problem.shifts, xp.ones(n))
@@ -152,8 +152,14 @@ def _passing(weights: Array, terms: Array) -> Array:
     n = len(weights)
     if n > _EDGES_COUNTED:  # One product with all the paths is faster, but they too are cubic.
         return xp.moveaxis(outward(xp.moveaxis(weights[..., None] * terms, -1, 0)), 0, -1)
+    return matmul(_passed(n) * weights[:, None], terms)
+
+
+@lru_cache(maxsize=4)
+def _passed(n: int) -> np.ndarray:
+    """`[i, k, j]` is 1 if a move from `i` to `k` passes `j`."""
     i, k, j = np.ogrid[:n, :n, :n]
-    return matmul(xp.where((j != i) & ((j - i) * (j - k) <= 0), weights[:, None], 0), terms)
+    return ((j != i) & ((j - i) * (j - k) <= 0)).astype(np.float32)
 
 
 def _after(weights: Array, now: Array, moved: Array) -> tuple[Array, Array]:

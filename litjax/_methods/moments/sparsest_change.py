@@ -11,6 +11,7 @@ from litjax._core.solution import Fit, Kind, MethodCode, Options, Status
 from litjax._core.tails import log_chi2_tail
 from litjax._invariance import mean_variance
 from litjax._invariance.autocorrelation import Inflation, inflation, plain
+from litjax._invariance.selection import bonferroni, select
 from litjax._methods.method import solution_of
 from litjax._methods.moments import confounding, separate_slopes, shared_slopes
 from litjax._methods.moments.local_search import descend
@@ -51,7 +52,7 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     log_p = gaussian.log_p
     if isinstance(data, Rows):
         log_p = xp.maximum(log_p, _confirm(data, centre, scale, fitted, gaussian, options.alpha))
-        faint = mean_variance.select(log_p, options.alpha, TESTS_EACH)
+        faint = select(log_p, options.alpha, TESTS_EACH)
         faint &= gaussian.score < _FAINT * gaussian.score.max()
         log_p = rarely(faint.any(), _unleak, log_p, log_p, faint, data, centre, scale, fitted)
     sloped = found.slope_log_p < xp.log(options.alpha / n)
@@ -60,8 +61,9 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     score = xp.sqrt(gaussian.score**2 + found.slope_statistic)
 
     position = xp.argsort(fitted.order)
+    targets = select(log_p[position], options.alpha, TESTS_EACH)
+    log_p = bonferroni(log_p, TESTS_EACH)
     evidence = mean_variance.TestResult(score[position], log_p[position], kind[position])
-    targets = mean_variance.select(evidence.log_p, options.alpha, TESTS_EACH)
     finite = xp.isfinite(moments.means).all() & xp.isfinite(moments.covariances).all()
     spare = xp.maximum(moments.counts - 1, 0).sum()
     hidden = confounding.suspect(moments.counts, fitted, xp.maximum(*factors)[fitted.order])
@@ -136,13 +138,11 @@ def _confirm(
         residuals = _residuals(rows, *operands)
         robust = mean_variance.robust(residuals)
         # With few rows that test costs power. Once it has seen a change, plain columns skip it.
-        changed = mean_variance.select(xp.maximum(log_p, robust), alpha, TESTS_EACH).any()
+        changed = select(xp.maximum(log_p, robust), alpha, TESTS_EACH).any()
         return xp.where(changed & plain(residuals), log_p, robust)
     first = mean_variance.robust_in(_residuals(subsample, *operands), gaussian.kind)
-    suspect = mean_variance.select(log_p, alpha, TESTS_EACH)
+    suspect = select(log_p, alpha, TESTS_EACH)
     settled = first < xp.log(alpha / (_SETTLED * len(first)))
-    # Evidence grows with the rows. Left as it is, a clear change would pass for a narrow one.
-    first = xp.where(settled, first * rows.values.size / subsample.values.size, first)
     unsettled = suspect & ~settled
     return rarely(unsettled.any(), _retest, first, first, unsettled, rows, *operands)
 
@@ -177,7 +177,9 @@ def _unleak(
         at = queue[turn]
         own = fitted.unmixing[at]
         weights = xp.stack([own, (xp.arange(len(own)) == fitted.order[at]) - own]) / scale
-        both = _residuals(rows, centre, weights, fitted.correction[:, at, None] * xp.array([1, 0]))
+        both = _residuals(
+            rows, centre, weights, fitted.correction[:, at, None] * xp.array([True, False])
+        )
         residual, prediction = xp.split(both.values, 2, axis=-1)
         found, depends = mean_variance.conditional(rows._replace(values=residual), prediction)
         return xp.where(depends & (xp.arange(len(queue)) == at), xp.maximum(found, log_p), log_p)

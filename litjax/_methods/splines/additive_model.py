@@ -9,7 +9,8 @@ from litjax._core.rows import Rows
 from litjax._core.solution import Fit, Kind, MethodCode, Options, Status
 from litjax._invariance.columns import as_rows, columns, mean, standardised, thinned
 from litjax._invariance.distribution import assess_shape
-from litjax._invariance.mean_variance import TestResult, select
+from litjax._invariance.mean_variance import TestResult
+from litjax._invariance.selection import bonferroni, select
 from litjax._methods.method import solution_of
 from litjax._methods.splines.basis import expand, place_knots, terms
 from litjax._methods.splines.location_scale import own_noises
@@ -96,8 +97,8 @@ def _account(rows: Rows, knots: Array, ranked: Array, alpha: float) -> _Account:
         rows, expand(rows._replace(values=rows.values[..., order]), knots[order], ranked)
     )
     position = xp.argsort(order)
-    evidence = assess_shape(as_rows(rows, noises.tested), noises.features)
-    evidence = TestResult(*(part[position] for part in evidence))
-    targets = select(evidence.log_p, alpha, _TESTS_EACH)
+    score, log_p, kind = assess_shape(as_rows(rows, noises.tested), noises.features)
+    evidence = TestResult(score[position], bonferroni(log_p, _TESTS_EACH)[position], kind[position])
+    targets = select(log_p[position], alpha, _TESTS_EACH)
     slopes = noises.slopes[position][:, position]
     return _Account(evidence, targets, noises.own[position], slopes, ended)

@@ -26,9 +26,9 @@ def coefficients(basis: Array, inverse: Array, targets: Array, threshold: float 
     n, count = basis.shape[:2]
     products = einsum("iktr,jctr->ikjc", targets, basis)
     parts = einsum("ikq,pq->ikp", products.reshape(n, -1, n * count), inverse)
-    parts = parts.reshape(products.shape) * xp.tri(n, k=-1)[:, None, :, None]
+    parts = parts.reshape(products.shape) * xp.tri(n, k=-1, dtype=bool)[:, None, :, None]
     if threshold and count > 1:
-        real = xp.maximum((targets != 0).sum((2, 3)), 1)
+        real = xp.maximum((targets != 0).sum((2, 3), dtype=targets.dtype), 1)
         unexplained = xp.maximum((targets**2).sum((2, 3)) - (parts**2).sum((2, 3)), 0) / real
         curved = (parts[..., 1:] ** 2).mean(-1) + 1e-20
         kept = xp.maximum(1 - (threshold * unexplained[..., None] / curved) ** 2, 0)

@@ -118,7 +118,7 @@ def _without_idle_curves(products: Array, order: Array, size: Array) -> Array:
     most = size * each(explained, xp.stack([order, order[::-1]])).max(0)
     followed = most > chi2_cut(_CHANCE / n**2, count - 1)
     kept = (followed[:, None] | (xp.arange(count) == 0)).ravel()
-    return xp.where(kept & kept[:, None], products, xp.eye(n * count))
+    return xp.where(kept & kept[:, None], products, xp.eye(n * count, dtype=products.dtype))
 
 
 def _columns(order: Array, count: int) -> Array:
