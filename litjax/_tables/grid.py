@@ -17,7 +17,7 @@ from litjax._tables.sheet import LEADING, Sheet
 
 _BLANKS = " \t\xa0\x1a"  # With the mark that ends a file in DOS.
 _SCREENED = 8  # Columns that are enough to tell nearly every row of data from a header.
-_VOTES = 2000  # Cells of a block that vote on the decimal mark.
+_VOTES = 20_000  # Cells of a block that vote on the decimal mark.
 
 
 class Grid:

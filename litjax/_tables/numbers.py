@@ -72,7 +72,8 @@ def to_numbers(cells: Any, decimal: str | None, name: Hashable) -> Numbers:
     if kind == "M":
         return Numbers(np.full(len(cells), np.nan), np.flatnonzero(pd.notna(cells)), "timestamp")
     numbers = _parse(text := to_text(cells), decimal)
-    if decimal is None and (numbers.values > np.floor(numbers.values)).any():
+    fractions = decimal is None and (numbers.values > np.floor(numbers.values)).any()
+    if fractions and decimal_mark(text[:_PROBE]) is None:
         numbers = numbers._replace(
             dotted=np.flatnonzero(matches(text, r"^\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*$"))
         )
@@ -120,7 +121,8 @@ def join(parts: list[Numbers], quote: Callable[[int], str], name: Hashable) -> N
 
 def decimal_mark(text: pa.ChunkedArray) -> str | None:
     """The decimal mark that most of the unambiguous cells use."""
-    text = pc.utf8_trim_whitespace(text)
+    text = pc.utf8_trim_whitespace(text.filter(pc.invert(pc.ascii_is_decimal(text))))
+    text = text.take(np.arange(0, len(text), 1 + len(text) // _SAMPLE))
     points, commas = (matches(text, pattern).sum() for pattern in (_WITH_POINT, _WITH_COMMA))
     return None if points == commas else "." if points > commas else ","
 
