@@ -16,6 +16,7 @@ from jax import Array
 import litjax
 from benchmarks import reference
 from benchmarks.timing import CELL, Cost, clock, machine, swept, table
+from litjax._core.batching import on_cpu
 from litjax.simulate.randomness import Stream
 from litjax.sweep import budget
 
@@ -38,7 +39,7 @@ def of_floor(normals: Callable[[Array], Array], seconds: float) -> Cost:
         x = normals(key)
         return jnp.einsum("dis,djs->dij", x, x, precision="highest")
 
-    devices, cpu = jax.local_devices(), budget.on_cpu()
+    devices, cpu = jax.local_devices(), on_cpu()
     keys = [jax.device_put(jax.random.split(jax.random.key(0), 32), one) for one in devices]
     program = jax.jit(partial(jax.lax.map, gram) if cpu else jax.vmap(gram))
     threads = budget.cores() if cpu else 2
@@ -50,7 +51,7 @@ def sweeps(scale: float) -> None:
     peer, peer_f1 = of_reference(max(round(40 * scale), 1))
     floor = of_floor(lambda key: jax.random.normal(key, SHAPE), 3 * scale)
     own_floor = of_floor(lambda key: Stream.of(key).normal(SHAPE), 3 * scale)
-    scale *= 1 if budget.on_cpu() else 20 * jax.local_device_count()
+    scale *= 1 if on_cpu() else 20 * jax.local_device_count()
     rows, rows_compile, rows_f1 = swept(CELL, "rows", round(2000 * scale))
     drawn, drawn_compile, drawn_f1 = swept(CELL, "moments", round(60_000 * scale))
     lines = [

@@ -120,10 +120,10 @@ def _groups(items: list[str]) -> dict[str, Any]:
 
 
 def _groups_file(path: Path) -> dict[str, Any]:
-    from litjax._tables import as_text
+    from litjax._tables.streams import as_text
 
     try:
-        content = as_text(path.read_bytes(), "it")
+        content = as_text(io.BytesIO(path.read_bytes()), "it").read()
         if path.suffix.lower() == ".json":
             return dict(json.loads(content))
         lines = [line for line in content.splitlines() if line.strip()]
@@ -147,6 +147,7 @@ def _sweep(
         raise InputError("--coordinator needs --processes and --process-id.")
     from litjax import sweep
 
+    sys.path.append(os.getcwd())  # For a config's "module:function". Installed packages come first.
     if coordinator is not None:
         sweep.connect(coordinator, peers["processes"], peers["process_id"], bind=peers["bind"])
     results = sweep.run(config, out, progress=not quiet, memory=memory)

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
+from litjax._core.arrays import Array, namespace
 
 __all__ = ["Scores", "compare"]
 
@@ -19,13 +18,15 @@ class Scores(NamedTuple):
 def compare(estimate: Array, truth: Array) -> Scores:
     """Score boolean masks `(..., variables)`. A ratio of nothing to nothing counts as 1.
 
-    >>> float(compare(jnp.array([True, True, True]), jnp.array([True, False, False])).f1)
+    >>> import numpy as np
+    >>> float(compare(np.array([True, True, True]), np.array([True, False, False])).f1)
     0.5
     """
-    hits = jnp.logical_and(estimate, truth).sum(-1)
-    found, wanted = jnp.sum(estimate, -1), jnp.sum(truth, -1)
-    return Scores(_ratio(hits, found), _ratio(hits, wanted), _ratio(2 * hits, found + wanted))
+    xp = namespace(estimate, truth)
 
+    def ratio(part: Array, whole: Array) -> Array:
+        return xp.where(whole > 0, part / xp.maximum(whole, 1), 1.0)[()]
 
-def _ratio(part: Array, whole: Array) -> Array:
-    return jnp.where(whole > 0, part / jnp.maximum(whole, 1), 1.0)
+    hits = xp.logical_and(estimate, truth).sum(-1)
+    found, wanted = xp.sum(estimate, -1), xp.sum(truth, -1)
+    return Scores(ratio(hits, found), ratio(hits, wanted), ratio(2 * hits, found + wanted))

@@ -18,7 +18,8 @@ REQUESTS += [{"method": "contrastive", "objective": "gcl", "preset": "paper", "n
 @pytest.mark.parametrize(
     "options", REQUESTS, ids=lambda options: "-".join(map(str, options.values()))
 )
-def test_a_method_lowers_for_cuda_and_tpu_from_one_trace(options):
+def test_a_method_lowers_for_cuda_and_tpu_from_one_trace(options, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")  # For the accelerators' loops.
     chex.clear_trace_counter()
 
     @jax.jit
@@ -34,8 +35,7 @@ def test_a_method_lowers_for_cuda_and_tpu_from_one_trace(options):
     assert "lapack" not in module and "callback" not in module  # Either would run on the host.
     products = [line for line in module.splitlines() if "stablehlo.dot_general" in line]
     assert products
-    if options["method"] != "contrastive":
-        assert all("HIGHEST" in line for line in products)
+    assert all("HIGHEST" in line for line in products)
     assert {str(out.dtype) for out in exported.out_avals} <= {"bool", "int32", "float32"}
     # A weakly typed result would make whatever consumes it trace again.
     assert not any(out.weak_type for out in exported.out_avals)
@@ -64,3 +64,11 @@ def test_results_stay_in_32_bits_where_the_default_is_64(options):
     with jax.enable_x64():
         lowered = jax.jit(jax.vmap(lambda x: solve(x, **options))).lower(np.zeros(SHAPE))
     assert {str(out.dtype) for out in lowered.out_info} == {"bool", "int32", "float32"}
+
+
+def test_gradients_through_solve_are_zero():
+    def loss(x):
+        return solve(x).score.sum() + (x**2).sum()
+
+    x = np.random.default_rng(0).normal(size=SHAPE[1:]).astype(np.float32)
+    np.testing.assert_allclose(jax.jit(jax.grad(loss))(x), 2 * x)

@@ -64,7 +64,14 @@ def scan(step: Callable[[State, Array], tuple[State, Any]], state: State, items:
 
 
 def each(function: Callable[[Array], Any], items: Array) -> Any:
-    """`function` of one item after another, stacked. The items share code and temporaries."""
+    """`function` of one item after another, stacked. The items share code and temporaries.
+
+    An accelerator takes them all at once.
+    """
+    if not _on_numpy(items):
+        from litjax._core import batching
+
+        return batching.each(function, items)
     return scan(lambda _, item: ((), function(item)), (), items)[1]
 
 

@@ -14,7 +14,7 @@ from litjax.matching.algorithms import Matching, match
 from litjax.matching.indicators import clean, correlations, from_rows
 from litjax.matching.residuals import residuals
 from litjax.matching.shares import largest, settle, settle_hidden
-from litjax.recovery.noises import Noises
+from litjax.recovery.recovered import Noises
 
 _PUBLISHED_LEVEL = 0.15  # Of the paper's test of condition C2.
 # A target and its parents determine its noise, so what they leave of a recovered noise is all

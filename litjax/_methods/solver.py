@@ -37,7 +37,7 @@ def solve(
         objective: What `"contrastive"` learns: `"tcl"` or `"gcl"`.
 
     Only `x` and `key` may be traced. Bad shapes and options raise `InputError`; bad values show
-    in the solution's `status`.
+    in the solution's `status`. Gradients through the solution are 0.
 
     >>> from litjax import simulate
     >>> data = simulate.linear(jax.random.key(0), variables=5, environments=4, samples=500)
@@ -46,7 +46,8 @@ def solve(
     """
     options = check(method, Options(alpha, latents, num_noises, preset, objective))
     key = jax.random.key(0) if key is None else key
-    return fit(_as_data(x), key, method, options).solution
+    # The answer is a choice among sets, so every derivative of it is 0.
+    return fit(jax.lax.stop_gradient(_as_data(x)), key, method, options).solution
 
 
 # Without this, a call outside `jit` would compile each of the loops inside anew.

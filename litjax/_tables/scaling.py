@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from litjax._tables.labels import Groups
+from litjax._tables.environments import Groups
+
+TRANSFORMS = ("log", "rank")
 
 _MAX_REACH = 1e7  # No scaled value is larger, so sums of fourth powers stay finite in float32.
 _ROUNDING = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are the same reading.
@@ -13,13 +15,23 @@ _CENTRE_ROWS = 10_000  # The centre only has to be typical.
 
 
 class Scaled(NamedTuple):
-    """How a column was scaled, and how it behaves in each environment."""
+    """A column ready for the cast, and how it behaves in each environment.
 
+    Attributes:
+        values: float64 `(rows,)`.
+        centre: What was subtracted.
+        scale: What it was then divided by.
+        counts: `(environments,)`, the number of values that are present.
+        flat: `bool[environments]`, whether all of those are equal.
+        skew: The skewness within environments.
+    """
+
+    values: np.ndarray
     centre: float
     scale: float
-    counts: np.ndarray  # `(environments,)`, the number of values that are present.
-    flat: np.ndarray  # `bool[environments]`, whether all of those are equal.
-    skew: float  # Within environments.
+    counts: np.ndarray
+    flat: np.ndarray
+    skew: float
 
 
 def is_flat(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -47,9 +59,6 @@ def rank(column: np.ndarray) -> np.ndarray:
     scores = np.full(len(column), np.nan)
     scores[present] = ndtri((np.cumsum(ties) - ties / 2) / ties.sum())[level]
     return scores
-
-
-TRANSFORMS = {"log": log, "rank": rank}
 
 
 def standardise(column: np.ndarray, groups: Groups) -> Scaled:
@@ -88,7 +97,7 @@ def standardise(column: np.ndarray, groups: Groups) -> Scaled:
         skew = (groups.sum(powers)[varies] / variances[varies] ** 1.5).sum() / counts[varies].sum()
     spread = max(spread, 1 / _MAX_REACH)
     values /= spread
-    return Scaled(centre, spread * reach, counts, flat, float(skew))
+    return Scaled(values, centre, spread * reach, counts, flat, float(skew))
 
 
 def _centre(rows: np.ndarray) -> float:

@@ -2,8 +2,8 @@
 
 from litjax.recovery.fastica import Components, fastica
 from litjax.recovery.linear import linear_noises
-from litjax.recovery.noises import Noises, mean_correlation
 from litjax.recovery.nonlinear import contrastive_noises
+from litjax.recovery.recovered import Noises, mean_correlation
 
 __all__ = [
     "Components",

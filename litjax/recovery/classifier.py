@@ -1,6 +1,7 @@
 """The network that tells environments apart, and its two objectives."""
 
 from collections.abc import Callable
+from functools import partial
 
 import flax.linen as nn
 import jax
@@ -11,6 +12,8 @@ from jax import Array
 from litjax._core.linalg import einsum
 
 _WIDTH = 32
+# Layers this narrow gain nothing from reduced precision, and would train unlike on a CPU.
+_Dense = partial(nn.Dense, precision="highest")
 
 
 class Features(nn.Module):
@@ -24,10 +27,10 @@ class Features(nn.Module):
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
-        hidden = nn.silu(nn.Dense(_WIDTH)(nn.silu(nn.Dense(_WIDTH)(x))))
+        hidden = nn.silu(_Dense(_WIDTH)(nn.silu(_Dense(_WIDTH)(x))))
         first = nn.initializers.zeros if self.silent else nn.initializers.lecun_normal()
-        skip = nn.Dense(self.size, use_bias=False, precision="highest", name="skip")
-        return skip(x) + nn.Dense(self.size, kernel_init=first)(hidden)
+        skip = _Dense(self.size, use_bias=False, name="skip")
+        return skip(x) + _Dense(self.size, kernel_init=first)(hidden)
 
 
 class Head(nn.Module):
@@ -53,8 +56,8 @@ class Head(nn.Module):
         if not self.paired:
             return logits
         # The best a(x) is minus the log of the mean exponential, so it is a function of the logits.
-        hidden = nn.silu(nn.Dense(_WIDTH)(logits))
-        return logits + nn.Dense(1, kernel_init=nn.initializers.zeros)(hidden)
+        hidden = nn.silu(_Dense(_WIDTH)(logits))
+        return logits + _Dense(1, kernel_init=nn.initializers.zeros)(hidden)
 
 
 def _tcl(logits: Array, labels: Array, prior: Array) -> Array:

@@ -1,14 +1,12 @@
 """Symmetric FastICA, with a traced number of components so that one batch can mix models."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.custom_batching import sequential_vmap
 
+from litjax._core.batching import in_turn
 from litjax._core.errors import InputError, unknown
 from litjax._core.linalg import einsum, matmul
 from litjax._core.loops import iterate
@@ -74,17 +72,8 @@ def fastica(
     if contrast not in CONTRASTS:
         raise unknown("contrast", contrast, CONTRASTS)
     active = jnp.arange(len(start)) < (len(start) if count is None else count)
-    separate = in_turn_on_cpu(partial(_separate, contrast=contrast, whiten=whiten))
+    separate = in_turn(partial(_separate, contrast=contrast, whiten=whiten))
     return separate(x, start, active, tolerance, limit)
-
-
-def in_turn_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, but under `vmap` a CPU finishes each model before it starts the next.
-
-    A model then stays in the cache and stops at its own last iteration, not at the batch's.
-    Accelerators keep the vectorised form. Every traced value must be an argument.
-    """
-    return partial(jax.lax.platform_dependent, cpu=sequential_vmap(function), default=function)
 
 
 def _separate(

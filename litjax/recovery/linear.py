@@ -5,12 +5,13 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from litjax._core.batching import in_turn
 from litjax._core.linalg import einsum, matmul
 from litjax._core.moments import estimate, pooled_mean
 from litjax._core.rows import Rows
 from litjax._core.solution import Status
-from litjax.recovery.fastica import in_turn_on_cpu, rotate
-from litjax.recovery.noises import Noises, as_rows
+from litjax.recovery.fastica import rotate
+from litjax.recovery.recovered import Noises, as_rows
 from litjax.recovery.refinement import polish
 from litjax.recovery.span import changes, changing_axes, project
 
@@ -61,7 +62,7 @@ def linear_noises(
     white = einsum("kn,trn->ktr", axes, within).reshape(len(axes), -1)
     # The axes are a start that is near the answer, and that no order of the columns affects.
     start = jnp.eye(len(axes), dtype=white.dtype)
-    separate = in_turn_on_cpu(partial(rotate, limit=_LIMIT[refine]))
+    separate = in_turn(partial(rotate, limit=_LIMIT[refine]))
     rotation, converged, _ = separate(white, samples, start, used)
     axes = matmul(rotation, axes)
     if refine:

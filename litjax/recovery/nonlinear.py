@@ -10,7 +10,7 @@ from litjax._core.moments import estimate, pooled_covariance, pooled_mean, stand
 from litjax._core.rows import Rows
 from litjax._core.solution import Status
 from litjax.recovery.linear import linear_noises
-from litjax.recovery.noises import Noises, as_rows
+from litjax.recovery.recovered import Noises, as_rows
 
 STEPS = 700
 _ALIVE = 0.02  # The penalty leaves the head's weights on an idle feature far below this.

@@ -10,13 +10,13 @@ from typing import Any
 import jax
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
+from litjax._core.batching import on_cpu
 from litjax._core.errors import InputError
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {f"{prefix}i": 1024 ** (power + 1) for power, prefix in enumerate("kmgt")}
 _SHARE = 0.5  # Of the memory there is, so that the runtime and other programs keep theirs.
 _UNKNOWN_MEMORY = 8 * 10**9
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 # The CPU kernels of jaxlib 0.10 spread a batch of factorisations over the thread pool once it is
 # this much work, and block a thread of that pool meanwhile. If all threads do so, none returns.
@@ -43,9 +43,19 @@ def _memory_present() -> int:
         return sum(limit or _UNKNOWN_MEMORY for limit in limits)
     if not hasattr(os, "sysconf"):
         return _UNKNOWN_MEMORY
-    caps = [Path(path).read_text().strip() for path in _CGROUP_LIMITS if os.access(path, os.R_OK)]
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min([physical, *(int(cap) for cap in caps if cap.isdigit())])
+    return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *job_limits()])
+
+
+def job_limits(root: Path = Path("/")) -> Iterator[int]:
+    """The limits on memory of this process's control groups, and of every group above them."""
+    listing = root / "proc/self/cgroup"
+    text = listing.read_text() if listing.exists() else ""
+    for controller, group in re.findall(r"(?m)^\d+:(|\S*memory[^:]*):/(.*)", text):
+        name = "memory.limit_in_bytes" if controller else "memory.max"  # Versions 1 and 2.
+        for level in (Path(group), *Path(group).parents):
+            path = root / "sys/fs/cgroup" / controller / level / name
+            if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdigit():
+                yield int(limit)
 
 
 def check_fits(needed: float, allowed: int) -> None:
@@ -60,11 +70,6 @@ def check_fits(needed: float, allowed: int) -> None:
 def _spelled(size: float) -> str:
     prefix = next(p for p in ("t", "g", "m", "k", "") if size >= _UNITS[p] or not p)
     return f"{size / _UNITS[prefix]:.3g} {prefix.upper()}B"
-
-
-def on_cpu() -> bool:
-    """Whether the devices are CPUs."""
-    return jax.default_backend() == "cpu"
 
 
 def cores() -> int:

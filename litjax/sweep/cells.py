@@ -1,50 +1,91 @@
-"""A cell's simulator and methods, traced once: checked before any work, and sized for a device."""
+"""A cell's simulator and methods as functions of one model, checked before any work."""
 
 import inspect
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from litjax._core.errors import InputError
 from litjax._core.moments import Moments
-from litjax._methods.catalogue import METHODS, find
+from litjax._core.rows import Rows
+from litjax._core.solution import Options, Status
+from litjax._methods import catalogue
+from litjax._methods.method import Method
 from litjax.simulate.settings import SETTINGS
-from litjax.sweep import budget, models
-from litjax.sweep.config import Config, Plugins
-from litjax.sweep.tasks import Task, describe, digest
+from litjax.sweep import budget, models, scoring
+from litjax.sweep.config import Config
+from litjax.sweep.plugins import Plugins
+from litjax.sweep.tasks import RUNNING, Task, describe
 
-_COPIES = 8  # A program holds at most about this many arrays the size of its largest.
-_CACHE = 2**19  # On a CPU, a batch's data stays within a core's own cache.
-_WIDEST_ON_CPU, _WIDEST = 64, 4096  # Beyond these, a batch has no overhead left to spread.
+SEED = jax.ShapeDtypeStruct((3,), np.uint32)  # A cell's two words, and a repeat.
+_FEW = 128  # NumPy solves this many models in less time than a method takes to compile.
+
+
+def flipped(x: Any) -> Any:
+    """Rows pass between programs with the sample axis last, as they are made and used."""
+    return x if isinstance(x, Moments) else x.mT
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A method to compile. Equal ones share a program wherever the data have the same shape."""
+
+    plugins: Plugins
+    name: str
+    options: tuple[tuple[str, Any], ...]
+    gaps: bool
+
+    def __call__(self, x: Any, key: Array) -> scoring.Answers:
+        """The fields of the answer to what `Cell.draw` gave."""
+        x, key = flipped(x), jax.random.wrap_key_data(key, impl="threefry2x32")
+        answer = self.plugins.find("method", self.name)(x, key, **dict(self.options))
+        finite = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(x)]).all()
+        status = ~(finite | self.gaps) * int(Status.NOT_FINITE)
+        return {"status": status} | scoring.fields(answer, models.shape_of(x))
+
+
+@dataclass(frozen=True)
+class Plain:
+    """A function of NumPy's arrays, for a worker process."""
+
+    function: Callable[..., Any]
+    timeout: float | None
 
 
 class Cell:
     """The tasks that share a cell's models. They are referred to by their positions in `tasks`."""
 
-    def __init__(
-        self, config: Config, tasks: list[Task], simulators: Plugins, methods: Plugins
-    ) -> None:
-        self.tasks = tasks
-        self.values = tasks[0].cell
+    def __init__(self, config: Config, tasks: list[Task], plugins: Plugins) -> None:
+        self.config, self.tasks, self.values, self._plugins = config, tasks, tasks[0].cell, plugins
         self.words = models.cell_words(config.seed, self.values)
-        self._draw, self._methods = config.draw, methods
-        self._simulate = models.simulator(self.values, config.draw, simulators)
-        self._problem = jax.jit(lambda key: models.problem(self._simulate(key)))
-        self._judges: dict[int, Any] = {}
+        self._simulate = models.simulator(self.values, config.draw, plugins)
+        self.method, self.jaxprs = cache(self._method), cache(self._jaxprs)
 
-    def scores(
-        self, chosen: tuple[int, ...], words: Array, repeat: Array
-    ) -> list[dict[str, Array]]:
-        """Draw one model and score the chosen tasks on it."""
-        data_key, method_key = models.keys(words, repeat)
-        x, truth = self._problem(data_key)
-        return [self._judge(task)(x, truth, method_key) for task in chosen]
+    def draw(self, seed: Array) -> tuple[tuple[Any, Array], scoring.Answers]:
+        """What a method gets of one model, and the truth."""
+        data_key, method_key = models.keys(seed[:2], seed[2])
+        data = self._simulate(data_key)
+        x, targets = models.problem(data)
+        truth = {"targets": targets, "by_environment": getattr(data, "by_environment", None)}
+        truth["data"] = data if self.config.metrics else None
+        return (flipped(x), jax.random.key_data(method_key)), truth
+
+    @cached_property
+    def shapes(self) -> tuple[Any, Any]:
+        """The shapes of what a method gets."""
+        return jax.eval_shape(self.draw, SEED)[0]
+
+    def declared(self, task: int) -> Method | None:
+        """What a built-in method says of itself."""
+        name, latents = self.tasks[task].method, self.tasks[task].options.get("latents", False)
+        return catalogue.find(name, latents) if name in catalogue.METHODS else None
 
     def check(self, task: int, allowed: int) -> None:
         """Refuse a task that cannot run, or whose data alone exceed the `allowed` bytes."""
@@ -52,42 +93,23 @@ class Cell:
             # Before tracing, which absurd sizes would break.
             if self.values["setting"] in SETTINGS:
                 n, samples = self.values["variables"], self.values["samples"]
-                rows = samples if self._draw == "rows" else n
+                rows = samples if self.config.draw == "rows" else n
                 budget.check_fits(4 * n * max(self.values["environments"] * rows, n), allowed)
             _check_call(self._simulate, "simulator", "key")
-            budget.check_fits(budget.size_of(self._shapes), allowed)
-            if isinstance(self._shapes[0], Moments) != (self._draw == "moments"):
-                raise InputError(f'The simulator must return {self._draw} for draw="{self._draw}".')
+            budget.check_fits(budget.size_of(self.shapes), allowed)
+            if isinstance(self.shapes[0], Moments) != (self.config.draw == "moments"):
+                draw = self.config.draw
+                raise InputError(f'The simulator must return {draw} for draw="{draw}".')
         with self.named(task):
-            self._jaxprs(task)
-
-    def estimate(self, task: int) -> int:
-        """A generous guess of the bytes that one model needs."""
-        return _COPIES * max(map(budget.largest_array, self._jaxprs(task)))
-
-    def width(self, task: int, repeats: int, allowed: int) -> int:
-        """How many models a device takes at once, a power of two.
-
-        On a CPU this follows from the task alone, so that even the rounding is the same in every
-        run. Only the default method gains from batches there: the others' loops are long and
-        uneven, and a batch waits for its slowest member.
-        """
-        widest: float
-        name, latents = self.tasks[task].method, self.tasks[task].options.get("latents", False)
-        if not budget.on_cpu():
-            fitting = allowed // jax.local_device_count() // self.estimate(task)
-            widest = min(_WIDEST, fitting, 2 * math.ceil(repeats / jax.device_count()) - 1)
-        elif name in METHODS and find(name, latents).batches_on_cpu:
-            widest = min(
-                _WIDEST_ON_CPU, _CACHE // budget.size_of(self._shapes), self.unspread(task)
-            )
-        else:
-            widest = 1
-        return 2 ** int(math.log2(max(widest, 1)))
-
-    def unspread(self, task: int) -> float:
-        """See `budget.widest_unspread`."""
-        return min(map(budget.widest_unspread, self._jaxprs(task)))
+            if (
+                self.declared(task)
+                and self.values.get("gaps")
+                and self.values["setting"] in SETTINGS
+            ):
+                raise InputError("solve takes no gaps. Use a method of your own that calls locate.")
+            if isinstance(method := self.method(task), Plain) and self.declared(task):
+                method.function(np.zeros((2, 2, models.shape_of(self.shapes[0])[1])), None)
+            self.jaxprs(task)
 
     @contextmanager
     def named(self, task: int | None = None) -> Iterator[None]:
@@ -99,27 +121,43 @@ class Cell:
         except InputError as error:
             raise InputError(f"{where}{error}") from None
         except jax.errors.JAXTypeError as error:
-            remedy = "Your function must work under jax.jit: use jax.numpy, or jax.pure_callback."
-            raise InputError(f"{where}{remedy}") from error
+            remedy = "jax.pure_callback" if task is None else "give the method jit = false"
+            raise InputError(
+                f"{where}Your function must work under jax.jit: use jax.numpy, or {remedy}."
+            ) from error
 
-    @cached_property
-    def _key(self) -> Any:
-        return jax.eval_shape(models.keys, self.words, np.int32(0))[0]
-
-    @cached_property
-    def _shapes(self) -> Any:
-        return jax.eval_shape(self._problem, self._key)
-
-    def _judge(self, task: int) -> Any:
-        if task not in self._judges:
-            method = models.method(self.tasks[task], self._simulate, self._methods)
-            _check_call(method, "method", "x", "key")
-            self._judges[task] = jax.jit(partial(models.judge, method))
-        return self._judges[task]
+    def _method(self, position: int) -> Compiled | Plain:
+        task, declared = self.tasks[position], self.declared(position)
+        options = models.keywords(task, self._simulate)
+        function = partial(self._plugins.find("method", task.method), **options)
+        _check_call(function, "method", "x", "key")
+        if not (running := RUNNING | task.options)["jit"]:
+            return Plain(function, running["timeout"])
+        if declared and declared.runs_on_numpy and self.config.repeats[task.name] <= _FEW:
+            fed = declared.takes_moments or self.config.draw == "rows"
+            if fed and "by_environment" not in options:
+                return Plain(
+                    _on_numpy(declared, catalogue.check(task.method, Options(**options))), None
+                )
+        return Compiled(
+            self._plugins, task.method, tuple(options.items()), bool(self.values.get("gaps"))
+        )
 
     def _jaxprs(self, task: int) -> list[Any]:
-        traced = self._problem.trace(self._key), self._judge(task).trace(*self._shapes, self._key)
-        return [each.jaxpr.jaxpr for each in traced]
+        traced = [jax.make_jaxpr(self.draw)(SEED)]
+        if isinstance(method := self.method(task), Compiled):
+            traced.append(jax.make_jaxpr(method)(*self.shapes))
+        return [each.jaxpr for each in traced]
+
+
+def _on_numpy(method: Method, options: Options) -> Callable[..., Any]:
+    """A closure is sent to a worker by value, so that the worker imports no JAX for it."""
+
+    def solve(x: Any, _: Any) -> Any:
+        data = x if isinstance(x, Moments) else Rows.of(np.asarray(x, np.float32))
+        return method.run(data, None, options).solution
+
+    return solve
 
 
 def _check_call(function: Any, what: str, *arguments: str) -> None:
@@ -128,11 +166,3 @@ def _check_call(function: Any, what: str, *arguments: str) -> None:
     except TypeError as error:
         call = ", ".join([*arguments, *(f"{name}=..." for name in function.keywords)])
         raise InputError(f"The {what} must accept the arguments ({call}): {error}.") from None
-
-
-def cells_of(config: Config, simulators: Plugins, methods: Plugins) -> list[Cell]:
-    """Group a config's tasks by cell."""
-    groups: dict[bytes, list[Task]] = {}
-    for task in config.tasks:
-        groups.setdefault(digest(task.cell), []).append(task)
-    return [Cell(config, tasks, simulators, methods) for tasks in groups.values()]

@@ -6,93 +6,71 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from litjax._core.errors import InputError, unknown
+from litjax._core.errors import InputError, unknown, whole
 from litjax._methods.catalogue import METHODS
 from litjax.simulate.recipe import Recipe
-from litjax.simulate.settings import SETTINGS, Setting
-from litjax.sweep.tasks import OPTIONS, Task, describe
+from litjax.simulate.settings import Setting
+from litjax.sweep.plugins import Plugins, check_name
+from litjax.sweep.tasks import OPTIONS, RUNNING, Task, check_labels, describe
 
-Plugins = Mapping[str, Callable[..., Any]]
-
-_KEYS = ("seed", "repeats", "methods", "draw", "memory", "grid")
+_KEYS = ("seed", "repeats", "methods", "metrics", "draw", "memory", "grid")
 _SIZES = ("variables", "environments", "samples")
 _MODEL = [name for name in vars(Recipe()) if name != "draw"]
 _OUTPUTS = re.compile(
-    r"method|task|repeats?|(precision|recall|f1)(_.*)?|ci_tests|num_noises|status|failed|flagged"
+    r"method|task|repeats?|ci_tests|num_noises|status|failed|flagged|error"
+    r"|(precision|recall|f1)(_.*)?|(average_precision|top1|environment_f1|seconds)(_se|_low|_high)?"
 )
 _MOST_REPEATS = 2**30  # Repeats are numbered in int32, with room for a last chunk to overshoot.
-# Names end up in file names and spreadsheets, where a slash or a leading "=" would act.
-_NAME = re.compile(r"\w[\w .,+=()-]{0,79}")
+_DEEPEST = 8  # Tables and lists within each other. A list of a grid's method is at depth 6.
+_TOO_DEEP = f"The config nests tables or lists more than {_DEEPEST} deep. Flatten it."
 
 
 @dataclass(frozen=True)
 class Config:
-    """A checked config. `given` is the user's, in plain JSON types."""
+    """A checked config. `repeats` is by task's name, and `given` is the user's, in JSON types."""
 
     seed: int
-    repeats: int
     draw: str
-    memory: int | str | None
     tasks: list[Task]
+    repeats: dict[str, int]
+    metrics: dict[str, Callable[..., Any]]
     given: dict[str, Any]
 
 
-def parse(source: Any, simulators: Plugins, methods: Plugins) -> Config:
+def parse(source: Any, plugins: Plugins) -> Config:
     """Check a TOML file or a mapping. Values that only a simulator can judge pass through."""
-    for what, own, taken in (("setting", simulators, SETTINGS), ("method", methods, METHODS)):
-        _check_plugins(what, own, taken)
     given = _plain(source if isinstance(source, Mapping) else _read(source), "the config")
     for key in given:
         if key in _MODEL or key in OPTIONS or key == "setting":
             raise InputError(f"{key!r} belongs under [grid], not at the top of the config.")
         if key not in _KEYS:
             raise unknown("config key", key, _KEYS)
-    seed = _whole("seed", given.get("seed", 0), 0, 2**63)
-    repeats = _whole("repeats", given.get("repeats", 40), 1, _MOST_REPEATS)
     draw = given.get("draw", "rows")
     if draw not in ("rows", "moments"):
         raise unknown("draw", draw, ("rows", "moments"))
-    grid = given.get("grid", {})
-    if not isinstance(grid, dict):
-        raise InputError("grid must be a table, such as [grid] followed by variables = [5, 8].")
-    axes = {key: _choices(key, values) for key, values in {"setting": "linear", **grid}.items()}
-    entries = [_entry(e, methods) for e in _choices("methods", given.get("methods", "moments"))]
-    tasks = {}
-    for values in itertools.product(*axes.values()):
-        point = dict(zip(axes, values, strict=True))
-        cell, columns = _cell(point, simulators)
-        shared = {key: point[key] for key in OPTIONS if key in point}
-        for label, method, own in entries:
-            passed, shown = _options({**shared, **own}, methods.get(method))
-            task = Task(cell, method, passed, {**columns, "method": label, **shown})
-            tasks[task.name] = task
+    tasks, repeats = {}, dict[str, int]()
+    for grid in _choices("grid", given.get("grid", {})):
+        if not isinstance(grid, dict):
+            raise InputError("grid must be a table, such as [grid] followed by variables = [5, 8].")
+        axes = {"setting": "linear", **grid}
+        count = _whole("repeats", axes.pop("repeats", given.get("repeats", 40)), 1, _MOST_REPEATS)
+        items = _choices("methods", axes.pop("methods", given.get("methods", "moments")))
+        for task in _tasks(axes, items, plugins):
+            tasks[task.name], repeats[task.name] = task, max(count, repeats.get(task.name, 0))
     check_labels(list(tasks.values()))
-    return Config(seed, repeats, draw, given.get("memory"), list(tasks.values()), given)
-
-
-def check_labels(tasks: list[Task]) -> None:
-    """Refuse two methods, or two tasks, that a table could not tell apart."""
-    seen: dict[str, str] = {}
-    rows: dict[frozenset[tuple[str, Any]], Task] = {}
-    for task in tasks:
-        if seen.setdefault(task.label, task.method) != task.method:
-            raise InputError(
-                f"The name {task.label!r} stands for both {seen[task.label]!r} and "
-                f"{task.method!r}. Give one of them another name."
-            )
-        first = rows.setdefault(frozenset(task.columns.items()), task)
-        if first.name != task.name:
-            one, other = (describe(each.cell | each.options) for each in (first, task))
-            raise InputError(
-                f"({one}) and ({other}) would look the same in the results. Write it the first way."
-            )
+    taken = {key for task in tasks.values() for key in task.columns}
+    metrics: dict[str, Any] = {}
+    for name in _choices("metrics", given["metrics"]) if given.get("metrics") else ():
+        function, column = plugins.find("metric", name), name.rpartition(":")[2]
+        metrics[_column(column, {*taken, *metrics})] = function
+    seed = _whole("seed", given.get("seed", 0), 0, 2**63)
+    return Config(seed, draw, list(tasks.values()), repeats, metrics, given)
 
 
 def _read(path: Any) -> dict[str, Any]:
@@ -102,76 +80,83 @@ def _read(path: Any) -> dict[str, Any]:
         with open(os.path.expanduser(path), "rb") as file:
             raw = file.read()
         wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")  # As Windows PowerShell writes files.
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        if re.search(
+            r"(\.[^.,=\n]+){200}", text
+        ):  # A dotted key takes its length squared to parse.
+            raise RecursionError
+        return tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot read the config {str(path)!r}: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+    except ValueError as error:
         raise InputError(f"The config {str(path)!r} is not valid TOML: {error}.") from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
 
 
-def _plain(value: Any, where: str) -> Any:
+def _plain(value: Any, where: str, depth: int = 0) -> Any:
+    if depth > _DEEPEST:
+        raise InputError(_TOO_DEEP)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, repr(key)) for key, item in value.items()}
+        return {str(key): _plain(item, repr(key), depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, where) for item in value]
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, float) and math.isfinite(value):
+        return [_plain(item, where, depth + 1) for item in value]
+    if isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value)):
         return value
     hint = " Pass a function in simulators= or methods=, and name it here." * callable(value)
     raise InputError(f"{where} holds {value!r}, which is not a name or a finite number.{hint}")
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:
-    whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
-    if not (whole and least <= value <= most):
-        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")
-    return int(value)
+    """TOML reads 1e6 as a float."""
+    return whole(
+        name, int(value) if type(value) is float and value % 1 == 0 else value, least, most
+    )
 
 
 def _choices(key: str, values: Any) -> list[Any]:
-    values = values if isinstance(values, list) else [values]
-    if not values:
+    if values == []:
         raise InputError(f"{key} is an empty list, so there is nothing to run. Give it a value.")
-    if key != "methods" and any(isinstance(value, list | dict) for value in values):
-        raise InputError(f"{key} must be a value or a flat list of values, not {values!r}.")
-    return values
+    return values if isinstance(values, list) else [values]
 
 
-def _check_name(what: str, name: Any) -> None:
-    if not (isinstance(name, str) and _NAME.fullmatch(name)):
-        raise InputError(
-            f"{name!r} cannot name a {what}. Use up to 80 letters, digits, spaces and _.,+=()- "
-            "and begin with a letter or digit."
-        )
+def _points(axes: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Every combination of the values of a table."""
+    for values in itertools.product(*(_choices(*axis) for axis in axes.items())):
+        point = dict(zip(axes, values, strict=True))
+        for key in (key for key in point if isinstance(point[key], list | dict)):
+            raise InputError(f"{key} must be a value or a flat list of values, not {axes[key]!r}.")
+        yield point
 
 
-def _check_plugins(what: str, own: Any, taken: Any) -> None:
-    if not (isinstance(own, Mapping) and all(map(callable, own.values()))):
-        raise InputError(f"Your own {what}s must be a dict from names to functions, not {own!r}.")
-    for name in own:
-        _check_name(what, name)
-        if name in taken:
-            raise InputError(f"The {what} {name!r} is built in. Give yours another name.")
+def _column(name: str, taken: Any = (), value: Any = None) -> str:
+    """`name`, if it is free to head a column of the results that holds `value`."""
+    if _OUTPUTS.fullmatch(name) or not name.isidentifier() or name in taken:
+        raise InputError(f"{name!r} cannot name another column of the results. Rename it.")
+    if isinstance(value, str):
+        check_name(f"value of {name}", value)
+    return name
 
 
-def _entry(entry: Any, methods: Plugins) -> tuple[str, str, dict[str, Any]]:
-    """The label, the method and the options of one item of `methods`."""
-    own = dict(entry) if isinstance(entry, dict) else {"method": entry}
-    for key in own:
-        if key not in ("method", "name", *OPTIONS):
-            raise unknown("method option", key, ("method", "name", *OPTIONS))
-    label = own.pop("name", None)
-    method = own.pop("method", label)
-    if method not in (*METHODS, *methods):
-        raise unknown("method", method, (*METHODS, *methods))
-    if label is None:
-        label = f"{method}({describe(dict(sorted(own.items())))})" if own else method
-    else:
-        _check_name("method", label)
-    return label, method, own
+def _tasks(axes: dict[str, Any], items: list[Any], plugins: Plugins) -> Iterator[Task]:
+    tables = [item if isinstance(item, dict) else {"method": item} for item in items]
+    for point, entry in itertools.product(_points(axes), itertools.chain(*map(_points, tables))):
+        cell, columns = _cell(point, plugins.find("setting", point["setting"]))
+        own = {key: entry[key] for key in sorted(entry.keys() - {"method", "name"})}
+        method = entry.get("method", entry.get("name", ""))
+        function = plugins.find("method", method)
+        for key in own.keys() - OPTIONS.keys():
+            if method in METHODS:
+                raise unknown("method option", key, ("method", "name", *OPTIONS))
+            _column(key, {*columns, *_MODEL}, own[key])
+        told = describe({key: value for key, value in own.items() if key not in RUNNING})
+        label = f"{method}({told})" if told else method
+        label = check_name("method", entry["name"]) if "name" in entry else label
+        shared = {key: point[key] for key in OPTIONS if key in point}
+        passed, shown = _options(shared | own, None if method in METHODS else function)
+        yield Task(cell, method, passed, {**columns, "method": label, **shown})
 
 
 def _options(
@@ -181,66 +166,58 @@ def _options(
     options = {**OPTIONS, **given}
     if options["preset"] == "none":  # TOML has no null.
         options["preset"] = None
-    for key in ("latents", "count_given"):
-        if not isinstance(options[key], bool):
+    for key in ("latents", "count_given", "by_environment", "jit"):
+        if not isinstance(options.get(key, False), bool):
             raise InputError(f"{key} must be true or false, not {options[key]!r}.")
+    limit = given.get("timeout", 1)
+    if "timeout" in given and (
+        given.get("jit", True) or isinstance(limit, str | None) or not 0 < limit < 1e6
+    ):
+        raise InputError("timeout needs jit = false, and a number of seconds from 0 to a million.")
     if options["preset"] == "paper":
         if given.get("count_given") is False:
             raise InputError("The paper preset needs the true count. Remove count_given = false.")
         options["count_given"] = True
-    defaults = dict(OPTIONS)
+    defaults = OPTIONS | RUNNING
     for key, parameter in inspect.signature(function).parameters.items() if function else ():
         if key in OPTIONS and key != "count_given":  # That one arrives as `num_noises`.
             defaults[key] = parameter.default
             if key not in given and parameter.default is not parameter.empty:
                 plain = isinstance(parameter.default, str | int | float)
                 defaults[key] = options[key] = parameter.default if plain else None
-    return {key: value for key, value in options.items() if value != defaults[key]}, options
+    return {k: v for k, v in options.items() if k not in defaults or v != defaults[k]}, options
 
 
-def _cell(point: dict[str, Any], simulators: Plugins) -> tuple[dict[str, Any], dict[str, Any]]:
+def _cell(point: dict[str, Any], simulator: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """The values that identify a cell, and those that describe it."""
-    name = point["setting"]
-    known: dict[str, Any] = {**SETTINGS, **simulators}
-    if name not in known:
-        raise unknown("setting", name, known)
-    simulator = known[name]
-    _check_keys(name, simulator, point)
-    point = {key: value for key, value in point.items() if key not in ("setting", *OPTIONS)}
-    if not isinstance(simulator, Setting):
-        return {"setting": name, **point}, {"setting": name, **point}
-    defaults = {key: getattr(simulator.defaults, key) for key in _MODEL}
-    values: dict[str, Any] = defaults | {
-        key: value for key, value in point.items() if value is not None
-    }
-    for key in ("degree", "autocorrelation", "effect", "measurement_noise", "gaps"):
-        if isinstance(values[key], Integral) and not isinstance(values[key], bool):
-            values[key] = float(values[key])
-    for key in (*_SIZES, "targets"):
-        if values[key] is not None:
-            values[key] = _whole(key, values[key], 0, 2**31 - 1)
-    chosen = {k: v for k, v in values.items() if k in _SIZES or v != defaults[k]}
-    return {"setting": name, **chosen}, {"setting": name, **values}
-
-
-def _check_keys(name: str, simulator: Callable[..., Any], point: dict[str, Any]) -> None:
-    parameters = list(inspect.signature(simulator).parameters.values())[1:]
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
-    accepted = [p.name for p in parameters]
+    name, parameters = point["setting"], list(inspect.signature(simulator).parameters.values())[1:]
+    accepted = [p.name for p in parameters if p.name != "draw"]
+    values = {key: value for key, value in point.items() if key not in ("setting", *OPTIONS)}
     for key, value in point.items():
-        if key in accepted and (key in _KEYS or key in OPTIONS) and key != "draw":
+        if key in accepted and (key in _KEYS or key in OPTIONS):
             raise InputError(
                 f"{key!r} has a meaning of its own in a sweep, so the grid cannot pass it to the "
                 f"simulator {name!r}. Rename that parameter."
             )
-        if key == "setting" or key in OPTIONS:
-            continue
         if key in _KEYS:
             raise InputError(f"{key!r} belongs at the top of the config, above [grid].")
-        if key not in accepted and not takes_any:
-            choices = ["setting", *(k for k in accepted if k != "draw"), *OPTIONS]
+        if (
+            key in values
+            and key not in accepted
+            and all(p.kind != p.VAR_KEYWORD for p in parameters)
+        ):
+            choices = ["setting", *accepted, *OPTIONS]
             raise InputError(f"In setting {name!r}: {unknown('grid key', key, choices)}")
-        if _OUTPUTS.fullmatch(key) or not key.isidentifier():
-            raise InputError(f"{key!r} cannot name a column of the results. Rename that option.")
-        if isinstance(value, str) and not isinstance(simulator, Setting):
-            _check_name(f"value of {key}", value)
+        if key in values:
+            _column(key, value=None if key == "graph" else value)
+    if not isinstance(simulator, Setting):
+        return {"setting": name, **values}, {"setting": name, **values}
+    defaults = {key: getattr(simulator.defaults, key) for key in _MODEL}
+    values = defaults | {key: value for key, value in values.items() if value is not None}
+    for key, value in values.items():  # So that 2 and 2.0 are one cell.
+        if type(defaults[key]) is float and type(value) is int:
+            values[key] = float(value)
+        elif key in (*_SIZES, "targets", "width") and value is not None:
+            values[key] = _whole(key, value, 0, 2**31 - 1)
+    chosen = {k: v for k, v in values.items() if k in _SIZES or v != defaults[k]}
+    return {"setting": name, **chosen}, {"setting": name, **values}

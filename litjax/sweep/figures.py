@@ -54,7 +54,7 @@ def draw(summary: pd.DataFrame, varying: list[str]) -> "Figure":
             chosen = (lines == label) & (names[across] == panels[column] if across else True)
             at = names.loc[chosen, along].map(steps[along].index).sort_values()
             means = summary.loc[at.index, measure].to_numpy()
-            reach = 1.96 * summary.loc[at.index, f"{measure}_se"].fillna(0).to_numpy()
+            reach = np.nan_to_num(summary.loc[at.index, f"{measure}_high"].to_numpy() - means)
             handles[label] = axes.errorbar(
                 at.to_numpy(float) + bool(varying) * _DODGE * ((number + 0.5) / len(labels) - 0.5),
                 means,
@@ -74,7 +74,7 @@ def draw(summary: pd.DataFrame, varying: list[str]) -> "Figure":
     grid[0, 0].set_xticks(ticks, [steps[along][tick] for tick in ticks])
     failed = summary["failed"].sum()
     title = f"{summary['setting'].iloc[0]}: means with 95% intervals"
-    title += f"\n{failed} models failed numerically, and score 0" if failed else ""
+    title += f"\n{failed} models failed, and score 0" if failed else ""
     title += f"\n{left_out} more lines are in summary.csv" if left_out else ""
     figure.suptitle(title)
     figure.legend(handles.values(), handles, loc="outside lower center", frameon=False)

@@ -1,21 +1,19 @@
-"""Several hosts. The first owns the folder and tells the others which repeats to score next."""
+"""Several hosts. Each scores its own repeats on its own devices, and the first owns the folder."""
 
+import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
 
 import jax
 import numpy as np
+import pyarrow as pa
 from jax.experimental import multihost_utils
 
 from litjax._core.errors import InputError
-from litjax.sweep.cells import Cell
-from litjax.sweep.config import Config
-from litjax.sweep.program import Layout, Program
-from litjax.sweep.tasks import digest
 
-_DONE, _ABANDONED = -1, -2  # Sent in the place of a cell's position.
-_HEADER = 5  # An order is a cell, a width, a device count, a start and a stop, then a task mask.
+_FAREWELL = 20  # Seconds to wait for the others to hear of a stop. Slurm allows 30 before it kills.
 
 
 def connect(coordinator: str, processes: int, process_id: int, *, bind: str | None = None) -> None:
@@ -48,56 +46,53 @@ def connect(coordinator: str, processes: int, process_id: int, *, bind: str | No
     )
 
 
-def check_agreement(config: Config) -> None:
-    """Refuse, on every host, to go on with different configs or numbers of devices."""
-    if jax.process_count() > 1:
-        own = [config.seed, config.draw, config.repeats, [task.name for task in config.tasks]]
-        words = np.frombuffer(digest([own, jax.local_device_count()]), np.uint32)
-        if (multihost_utils.process_allgather(words) != words).any():
+class Hosts:
+    """The processes of one run. Each makes the same exchanges, until any one leaves early."""
+
+    def __init__(self) -> None:
+        self.index, self.count = jax.process_index(), jax.process_count()
+        # A signal then interrupts the wait for an exchange, and never the exchange itself.
+        self._courier, self._stopped = ThreadPoolExecutor(1), False
+
+    def __enter__(self) -> "Hosts":
+        return self
+
+    def __exit__(self, failure: Any, *_: Any) -> None:
+        try:
+            if failure is None:
+                self.share(None)
+            elif self.count > 1:
+                with suppress(Exception):  # The first error may be that a host was lost.
+                    self._courier.submit(self._exchange, None).result(_FAREWELL)
+        finally:
+            self._courier.shutdown(wait=False)
+
+    def gather(self, table: pa.Table) -> pa.Table:
+        """Every host's rows, in the order of the hosts."""
+        if self.count == 1:
+            return table
+        with pa.ipc.new_stream(sink := pa.BufferOutputStream(), table.schema) as writer:
+            writer.write(table)
+        contents = self._courier.submit(self._exchange, sink.getvalue().to_pybytes()).result()
+        tables = [pa.ipc.open_stream(content).read_all() for content in contents]
+        return pa.concat_tables(tables, promote_options="default")
+
+    def share(self, value: Any) -> list[Any]:
+        """Every host's value, of JSON's types."""
+        return list(
+            map(json.loads, self.gather(pa.table({"": [json.dumps(value)]}))[0].to_pylist())
+        )
+
+    def _exchange(self, content: bytes | None) -> list[bytes]:
+        """Without `content`, tell the others to stop."""
+        if self._stopped:
+            return []
+        sizes = multihost_utils.process_allgather(np.int32(len(content) if content else 0))
+        if not (content and sizes.all()):
+            self._stopped = True
             raise InputError(
-                "The processes differ in their config or their number of devices. "
-                "Give each the same file, and as many devices."
+                f"Process {sizes.argmin()} stopped the sweep. Its message gives the reason."
             )
-
-
-def _exchange(cells: list[Cell], header: list[int], tasks: tuple[int, ...] = ()) -> list[int]:
-    order = np.zeros(_HEADER + max(len(cell.tasks) for cell in cells), np.int32)
-    order[: len(header)] = header
-    order[[_HEADER + task for task in tasks]] = 1
-    if jax.process_count() > 1:
-        # A gather, as `broadcast_one_to_all` hangs on CPUs in JAX 0.12.
-        order = np.asarray(multihost_utils.process_allgather(order))[0]
-    return order.tolist()
-
-
-def announce(cells: list[Cell], program: Program, start: int, stop: int) -> None:
-    """Have the other hosts, if any, make the call that this one is about to make."""
-    tasks, width, devices = program.layout
-    _exchange(cells, [cells.index(program.cell), width, devices, start, stop], tasks)
-
-
-@contextmanager
-def leading(cells: list[Cell]) -> Iterator[None]:
-    """Release the other hosts at the end, also after an error."""
-    try:
-        yield
-    except Exception:
-        with suppress(Exception):  # The first error may be that a host was lost.
-            _exchange(cells, [_ABANDONED])
-        raise
-    _exchange(cells, [_DONE])
-
-
-def follow(cells: list[Cell]) -> None:
-    """Score what the first host asks for, until it is done."""
-    program = None
-    while True:
-        position, width, devices, start, stop, *mask = _exchange(cells, [])
-        if position == _DONE:
-            return
-        if position == _ABANDONED:
-            raise InputError("Process 0 stopped the sweep. Its message gives the reason.")
-        layout = Layout(tuple(np.flatnonzero(mask).tolist()), width, devices)
-        if program is None or (program.cell, program.layout) != (cells[position], layout):
-            program = Program(cells[position], layout)
-        program(start, stop)
+        room = 1 << int(sizes.max()).bit_length()  # Each new length is compiled.
+        padded = multihost_utils.process_allgather(np.frombuffer(content.ljust(room), np.uint8))
+        return [row[:size].tobytes() for row, size in zip(padded, sizes, strict=True)]

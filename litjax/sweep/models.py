@@ -1,4 +1,4 @@
-"""One model of a sweep: its keys, its data, a method's answer to it, and the scores of that."""
+"""One model of a sweep: its keys, its data, and the function that answers it."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -10,19 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from litjax._core.errors import InputError, unknown
+from litjax._core.errors import InputError
 from litjax._core.moments import Moments
-from litjax._core.solution import Status
-from litjax._methods.catalogue import METHODS
-from litjax._methods.solver import solve
-from litjax.scores import compare
 from litjax.simulate.randomness import threefry
-from litjax.simulate.settings import SETTINGS
 from litjax.sweep import store
-from litjax.sweep.config import Plugins
-from litjax.sweep.tasks import Task, digest
+from litjax.sweep.plugins import Functions, Plugins
+from litjax.sweep.scoring import check_mask
+from litjax.sweep.tasks import RUNNING, Task, digest
 
-_FAILURES = int(Status.NOT_FINITE | Status.SINGULAR)
 _PROBES = 64  # Models drawn to see whether a cell fixes the number of changing noises.
 
 
@@ -54,45 +49,39 @@ def keys(words: Any, repeat: Any) -> tuple[Array, Array]:
     return data_key, method_key
 
 
-def simulator(cell: dict[str, Any], draw: str, own: Plugins) -> Callable[[Array], Any]:
+def simulator(cell: dict[str, Any], draw: str, plugins: Plugins) -> partial[Any]:
     """The function from a key to a cell's data."""
-    options = {key: value for key, value in cell.items() if key != "setting"}
-    if draw != "rows":
-        options["draw"] = draw
-    known: dict[str, Any] = {**SETTINGS, **own}
-    return partial(_find("setting", cell["setting"], known), **options)
+    options = cell | ({} if draw == "rows" else {"draw": draw})
+    return partial(plugins.find("setting", options.pop("setting")), **options)
 
 
-def method(task: Task, simulate: Callable[[Array], Any], own: Plugins) -> Callable[..., Any]:
-    """The function from data and a key to a task's answer."""
-    options = dict(task.options)
-    if options.pop("count_given", False):
-        options["num_noises"] = _true_count(simulate)
-    known: dict[str, Any] = {name: partial(solve, method=name) for name in METHODS}
-    known.update(own)
-    return partial(_find("method", task.method, known), **options)
+def keywords(task: Task, simulate: Callable[[Array], Any]) -> dict[str, Any]:
+    """What a task's method is called with, beside the data and a key."""
+    options = {key: value for key, value in task.options.items() if key not in RUNNING}
+    if not options.pop("count_given", False):
+        return options
 
-
-def _find(what: str, name: str, known: Plugins) -> Callable[..., Any]:
-    if name not in known:
-        argument = "simulators" if what == "setting" else "methods"
-        raise InputError(f"{unknown(what, name, known)} Pass your own in {argument}=.")
-    return known[name]
-
-
-def _true_count(simulate: Callable[[Array], Any]) -> int:
     def count(repeat: Array) -> Array:
         data = simulate(keys(np.zeros(2, np.uint32), repeat)[0])
         return jnp.sum(getattr(data, "changing", problem(data)[1]))
 
     # One at a time, in case the count depends on the rows and they have to be drawn.
-    counts = np.asarray(jax.jit(partial(jax.lax.map, count))(np.arange(_PROBES)))
+    counts = np.asarray(compiled(partial(jax.lax.map, count))(np.arange(_PROBES)))
     if counts.min() != counts.max():
         raise InputError(
             "The method is to be told the number of changing noises, but that differs between "
             'these models. Drop preset="paper" and count_given, or choose a setting that fixes it.'
         )
-    return int(counts[0])
+    return options | {"num_noises": int(counts[0])}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """`jax.jit` for one host's own work.
+
+    By default XLA divides a GPU's autotuning among all hosts, and waits for any that compiles
+    something else or finds the program in its cache.
+    """
+    return jax.jit(function, compiler_options={"xla_gpu_shard_autotuning": False})
 
 
 def problem(data: Any) -> tuple[Any, Array]:
@@ -101,49 +90,29 @@ def problem(data: Any) -> tuple[Any, Array]:
         data = data.x, data.targets
     if not (isinstance(data, tuple) and len(data) == 2):
         raise InputError("A simulator must return a Dataset, or a pair of data and targets.")
-    x, truth = data
-    rows = x.covariances if isinstance(x, Moments) else x
-    if np.ndim(rows) != 3:
+    if len(shape := shape_of(data[0])) != 3:
         raise InputError(
-            f"A simulator's data must be (environments, samples, variables), not {np.shape(rows)}."
+            f"A simulator's data must be (environments, samples, variables), not {shape}."
         )
-    return x, _mask("A simulator's targets", truth, rows.shape[-1])
+    check_mask("A simulator's targets", data[1], shape[-1:])
+    return data
 
 
-def _mask(what: str, mask: Any, variables: int) -> Array:
-    if getattr(mask, "shape", None) != (variables,) or mask.dtype != bool:
-        found = f"{mask.dtype}{list(mask.shape)}" if hasattr(mask, "shape") else type(mask).__name__
-        raise InputError(f"{what} must be an array bool[{variables}], not {found}.")
-    return mask
-
-
-def judge(answer_to: Callable[..., Any], x: Any, truth: Array, key: Array) -> dict[str, Array]:
-    """Run a method and give the scalars of `store.SCORES`. A failed model scores 0."""
-    answer = answer_to(x, key)
-    targets = _mask("A method's targets", getattr(answer, "targets", answer), truth.shape[0])
-    status = getattr(answer, "status", None)
-    if status is None:
-        finite = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(x)]).all()
-        status = ~finite * int(Status.NOT_FINITE)
-    failed = (status & _FAILURES) > 0
-    found = {
-        **{name: jnp.where(failed, 0, v) for name, v in compare(targets, truth)._asdict().items()},
-        "ci_tests": getattr(answer, "ci_tests", 0),
-        "num_noises": getattr(answer, "num_noises", targets.sum()),
-        "status": status,
-        "failed": failed,
-    }
-    return {name: jnp.asarray(found[name], kind).reshape(()) for name, kind in store.SCORES.items()}
+def shape_of(x: Any) -> tuple[int, ...]:
+    """The shape of rows, or of the covariances that stand for them."""
+    return np.shape(x.covariances if isinstance(x, Moments) else x)
 
 
 def rebuild(
     out: str | os.PathLike[str],
     row: Mapping[str, Any] | Any,
     *,
-    simulators: Plugins | None = None,
-    methods: Plugins | None = None,
+    simulators: Functions | None = None,
+    methods: Functions | None = None,
 ) -> Model:
-    """Draw one model of a sweep again, and run its method on it.
+    """Draw one model of a sweep again, and run its method on it in this process.
+
+    A `"module:function"` that the folder names is imported, so rebuild only folders that you trust.
 
     Args:
         out: The sweep's folder.
@@ -151,7 +120,7 @@ def rebuild(
         simulators: As given to `run`, if the row's setting is your own.
         methods: As given to `run`, if the row's method is your own.
     """
-    manifest = store.read_manifest(store.folder_at(out))
+    manifest, plugins = store.read_manifest(store.folder_at(out)), Plugins(simulators, methods)
     row = row._asdict() if hasattr(row, "_asdict") else row  # From `itertuples`.
     try:
         name, repeat = str(row["task"]), int(row["repeat"])
@@ -161,8 +130,14 @@ def rebuild(
     if task is None or not 0 <= repeat < 2**31:
         raise InputError(f"{str(out)!r} has no task {name!r} with repeat {repeat}. Check the row.")
     store.warn_of_other_release(manifest)
-    simulate = simulator(task.cell, manifest["draw"], simulators or {})
+    simulate = simulator(task.cell, manifest["draw"], plugins)
     data_key, method_key = keys(cell_words(manifest["seed"], task.cell), repeat)
-    data = jax.jit(simulate)(data_key)
-    solution = jax.jit(method(task, simulate, methods or {}))(problem(data)[0], method_key)
-    return Model(data, solution, data_key, method_key)
+    data = compiled(simulate)(data_key)
+    method, x = (
+        partial(plugins.find("method", task.method), **keywords(task, simulate)),
+        problem(data)[0],
+    )
+    if task.options.get("jit", True):
+        return Model(data, compiled(method)(x, method_key), data_key, method_key)
+    plain = jax.tree.map(np.array, (x, jax.random.key_data(method_key)))
+    return Model(data, method(*plain), data_key, method_key)

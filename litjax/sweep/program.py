@@ -1,126 +1,181 @@
-"""The compiled program of a cell: a key and a range of repeats go in, and scores come back."""
+"""Score a range of a cell's repeats on this host: one program draws, and each method answers."""
 
-from functools import partial
+import math
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.experimental import multihost_utils
-from jax.sharding import Mesh, PartitionSpec
+import pyarrow as pa
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from litjax.sweep import budget
-from litjax.sweep.cells import Cell
+from litjax._core.batching import on_cpu
+from litjax._core.errors import InputError
+from litjax.sweep import budget, models, scoring
+from litjax.sweep.cells import SEED, Cell, Plain, flipped
+from litjax.sweep.pool import Pool
 
-Scores = dict[str, np.ndarray]
-
-_AXIS = "models"
-_CHUNK = 2**13  # The most models that a device scores in one call. Their scores take 200 KB.
+_COPIES = 8  # Before it is compiled, a program is taken to hold this many of its largest array.
+_CACHE = 2**19  # On a CPU, a batch's data stays within a core's own cache.
+_WIDEST_ON_CPU, _WIDEST = 64, 2**15  # Beyond these, a batch has no overhead left to spread.
+_MANY = 64  # Among this many batches, a wasted one or a second compilation costs little.
+_KEPT = 16  # Compiled programs held for later cells. Each takes tens of megabytes.
+_LONGEST_ERROR = 200  # Characters. `rebuild` gives the whole of one.
 
 
 class Layout(NamedTuple):
-    """Which of a cell's `tasks` run, `width` models at once on each of `devices` of each host."""
+    """A batch of `width` models on each of `devices`: `together` under `vmap`, or in turn."""
 
-    tasks: tuple[int, ...]
-    width: int
-    devices: int
-
-    @property
-    def most_steps(self) -> int:
-        """How many batches a device can score in one call."""
-        return max(_CHUNK // self.width, 1)
-
-    @property
-    def stride(self) -> int:
-        """The models in one batch on every device."""
-        return self.width * self.devices * jax.process_count()
+    width: int = 1
+    devices: int = 1
+    together: bool = False
 
 
-def sharded(cell: Cell, layout: Layout) -> Any:
-    """A function of the cell's words and `int32[2]`, the first batch and the batch to stop at.
+def layout_for(cell: Cell, task: int, allowed: int) -> Layout:
+    """A task's first layout. On a CPU only short, even loops gain from `vmap`.
 
-    Batch `b` is always repeats `b * width` onwards, and the devices take batches in turn. The
-    range is an argument, so a chunk can change its length without another compilation.
+    There the width follows from the cell alone, so that the rounding is the same in every run.
     """
-    hosts = range(jax.process_count())
-    devices = [d for host in hosts for d in jax.local_devices(host)[: layout.devices]]
-    one = partial(cell.scores, layout.tasks)
+    devices, repeats = jax.local_device_count(), cell.config.repeats[cell.tasks[task].name]
+    if isinstance(cell.method(task), Plain):
+        return Layout()
+    declared, together = cell.declared(task), True
+    widest: float = min(_WIDEST_ON_CPU, _CACHE // budget.size_of(cell.shapes))
+    if not on_cpu():
+        fitting = allowed // devices // estimate(cell, task)
+        widest = min(_WIDEST, fitting, 2 * math.ceil(repeats / jax.device_count()) - 1)
+    elif declared and declared.batches_on_cpu:
+        widest = min(widest, *map(budget.widest_unspread, cell.jaxprs(task)))
+    else:
+        widest, together = 1 if declared else min(widest, repeats / _MANY), False
+    return Layout(_power_of_two(widest), devices, together and widest >= 2)
 
-    def batch(words: Array, index: Array) -> Any:
-        if layout.width == 1:  # Without `vmap`, a `cond` runs one branch and not both.
-            return jax.tree.map(lambda score: score[None], one(words, index))
-        repeats = index * layout.width + jnp.arange(layout.width, dtype=jnp.int32)
-        return jax.vmap(one, (None, 0))(words, repeats)
 
-    def on_device(words: Array, span: Array) -> Any:
-        first = span[0] + jax.lax.axis_index(_AXIS)
+def estimate(cell: Cell, task: int) -> int:
+    """A generous guess of the bytes that one model needs."""
+    return _COPIES * max(map(budget.largest_array, cell.jaxprs(task)))
 
-        def step(turn: Array, kept: Any) -> Any:
-            scores = batch(words, first + turn * len(devices))
-            return jax.tree.map(lambda old, new: old.at[turn].set(new), kept, scores)
 
-        shapes = jax.eval_shape(batch, words, first)
-        empty = jax.tree.map(lambda s: jnp.zeros((layout.most_steps, *s.shape), s.dtype), shapes)
-        return jax.lax.fori_loop(0, -((first - span[1]) // len(devices)), step, empty)
+def _power_of_two(most: float) -> int:
+    return 2 ** int(math.log2(max(most, 1)))
 
-    mesh = Mesh(np.array(devices), (_AXIS,))
-    specs: dict[str, Any] = {"in_specs": PartitionSpec(), "out_specs": PartitionSpec(_AXIS)}
+
+def _compile(function: Callable[..., Any], layout: Layout, shapes: Any) -> Any:
+    """`function` for a batch of its arguments, with one slice on each device."""
+    mesh, split = Mesh(jax.local_devices()[: layout.devices], "models"), PartitionSpec("models")
+
+    def on_device(batch: Any) -> Any:
+        # Without `vmap`, a `cond` runs one branch and not both.
+        if layout.together:
+            return jax.vmap(function)(*batch)
+        return jax.lax.map(lambda own: function(*own), batch)
+
+    def stacked(one: Any) -> Any:
+        shape = (layout.width * layout.devices, *one.shape)
+        return jax.ShapeDtypeStruct(shape, one.dtype, sharding=NamedSharding(mesh, split))
+
     # Without the check of varying axes, each device's loops end when its own models are done.
-    return jax.jit(jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs))
+    sharded = jax.shard_map(on_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+    return models.compiled(sharded).lower(jax.tree.map(stacked, shapes)).compile()
+
+
+class Shared:
+    """What the programs of one run share: a budget of bytes, workers, and compilations."""
+
+    def __init__(self, allowed: int) -> None:
+        self.allowed, self.pool = allowed, Pool()
+        self._compile = lru_cache(_KEPT)(_compile)
+        self._locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
+
+    def compile(self, *request: Any) -> Any:
+        """Compile once, however many threads ask."""
+        with self._locks[request]:
+            return self._compile(*request)
 
 
 class Program:
-    """A cell's tasks, compiled for a layout. Every host calls it with the same repeats."""
+    """Some tasks of a cell, in the widest batch that fits. `lanes` calls may run at once."""
 
-    def __init__(self, cell: Cell, layout: Layout) -> None:
-        self.cell, self.layout = cell, layout
-        self._compiled = sharded(cell, layout).lower(cell.words, np.zeros(2, np.int32)).compile()
+    def __init__(self, shared: Shared, cell: Cell, tasks: list[int], layout: Layout) -> None:
+        self._shared, self._cell, self._tasks = shared, cell, tasks
+        # XLA keeps most of a batch's small steps on one core, so a lone CPU gets a call per core.
+        lanes, plain = budget.cores(), isinstance(cell.method(tasks[0]), Plain)
+        unspread = min(budget.widest_unspread(each) for task in tasks for each in cell.jaxprs(task))
+        if on_cpu() and not unspread:  # Leave threads free for the factorisations.
+            lanes = max(max(lanes, layout.devices) // 2, 1)
+            layout = layout._replace(devices=min(layout.devices, lanes))
+        repeats = cell.config.repeats[cell.tasks[tasks[0]].name]
+        may_grow = not on_cpu() and repeats > _MANY * layout.width * jax.device_count()
+        while True:
+            needed = layout.devices * self._build(layout)
+            width = _power_of_two(min(layout.width * shared.allowed / needed, _WIDEST))
+            if width == layout.width or (width > layout.width and (plain or not may_grow)):
+                break
+            layout, may_grow = layout._replace(width=width), False
+        with cell.named(tasks[0] if len(tasks) == 1 else None):
+            budget.check_fits(needed / layout.devices, shared.allowed // layout.devices)
+        self.stride = layout.width * layout.devices
+        self.lanes = 1 if layout.devices > 1 or not (on_cpu() or plain) else lanes
+        self.lanes = min(self.lanes, shared.allowed // needed)
 
-    @property
-    def bytes_per_device(self) -> int:
-        """The memory that one call needs, as the compiler counts it."""
-        counted = self._compiled.memory_analysis()
-        if counted is None:
-            return self.layout.width * max(map(self.cell.estimate, self.layout.tasks))
-        return counted.temp_size_in_bytes + counted.output_size_in_bytes
+    def _build(self, layout: Layout) -> int:
+        """Compile for a layout, and give the bytes on each device as the compiler counts them."""
+        cell, methods = self._cell, map(self._cell.method, self._tasks)
+        self._layout, self._draw = layout, self._shared.compile(cell.draw, layout, (SEED,))
+        self._methods = [
+            each if isinstance(each, Plain) else self._shared.compile(each, layout, cell.shapes)
+            for each in methods
+        ]
+        counts = [
+            each.memory_analysis()
+            for each in (self._draw, *self._methods)
+            if not isinstance(each, Plain)
+        ]
+        if None in counts:
+            return layout.width * max(estimate(cell, task) for task in self._tasks)
+        outputs = sum(each.output_size_in_bytes for each in counts)
+        return outputs + max(each.temp_size_in_bytes for each in counts)
 
-    def __call__(self, start: int, stop: int) -> list[Scores]:
-        """Each task's scores for the repeats from `start` up to `stop`, which fit one call."""
-        width, steps = self.layout.width, self.layout.most_steps
-        span = np.array([start // width, -(-stop // width)], np.int32)
-        scores = self._compiled(self.cell.words, span)
-        if jax.process_count() > 1:
-            scores = multihost_utils.process_allgather(scores, tiled=True)
+    def __call__(self, start: int, stop: int) -> pa.Table:
+        """The scores of the repeats from `start` up to `stop`, with each one's `task`."""
+        pieces = []
+        # A repeat always has the same place in the same batch.
+        for first in range(start - start % self.stride, stop, self.stride) if start < stop else ():
+            repeats = np.arange(first, first + self.stride, dtype=np.uint32)
+            seeds = np.column_stack([np.tile(self._cell.words, (self.stride, 1)), repeats])
+            given, truth = jax.block_until_ready(self._draw((seeds,)))
+            truth, wanted = (
+                jax.tree.map(np.asarray, truth),
+                slice(max(start - first, 0), stop - first),
+            )
+            for task, method in zip(self._tasks, self._methods, strict=True):
+                answer = self._in_worker if isinstance(method, Plain) else self._on_device
+                scores = scoring.score(answer(method, given), truth, self._cell.config.metrics)
+                scores["task"] = np.full(self.stride, task)
+                pieces.append({name: column[wanted] for name, column in scores.items()})
+        names = pieces[0] if pieces else ()
+        return pa.table({name: np.concatenate([each[name] for each in pieces]) for name in names})
 
-        def in_order(by_device: Array) -> np.ndarray:
-            flat = np.asarray(by_device).reshape(-1, steps, width).swapaxes(0, 1).ravel()
-            return flat[start % width :][: stop - start].copy()
+    def _on_device(self, method: Any, given: Any) -> scoring.Answers:
+        began = time.perf_counter()
+        answers = jax.tree.map(np.asarray, method(given))
+        seconds = (time.perf_counter() - began) / self._layout.width
+        return answers | {"seconds": np.full(self.stride, seconds)}
 
-        return jax.tree.map(in_order, scores)
-
-
-def fitted(cell: Cell, tasks: tuple[int, ...], width: int, allowed: int) -> tuple[Program, int]:
-    """The largest program within `allowed` bytes, and how many calls of it to run at once.
-
-    XLA keeps most of a batch's small steps on one core, so a lone CPU device gets a call per core.
-    """
-    devices = lanes = jax.local_device_count()
-    if budget.on_cpu():
-        lanes = max(devices, budget.cores())
-        if width > min(map(cell.unspread, tasks)):
-            lanes = max(lanes // 2, 1)  # Leave threads free for the factorisations.
-    layout = Layout(tasks, width, min(devices, lanes))
-    while True:
-        program = Program(cell, layout)
-        needed = program.bytes_per_device
-        if needed * layout.devices <= allowed:
-            alone = budget.on_cpu() and jax.device_count() == 1
-            return program, min(lanes, allowed // needed) if alone else 1
-        if layout.width > 1:
-            excess = -(-needed * layout.devices // allowed)
-            layout = layout._replace(width=max(layout.width >> (excess - 1).bit_length(), 1))
-        else:
-            with cell.named(tasks[0] if len(tasks) == 1 else None):
-                budget.check_fits(needed, allowed if budget.on_cpu() else allowed // devices)
-            layout = layout._replace(devices=allowed // needed)
+    def _in_worker(self, method: Plain, given: Any) -> scoring.Answers:
+        x, key = jax.tree.map(lambda leaf: np.asarray(leaf)[0], given)
+        x = jax.tree.map(np.copy, flipped(x))  # A method may write into its data.
+        answer, seconds, error = self._shared.pool.call(
+            method.function, x, key, timeout=method.timeout
+        )
+        found = {"targets": np.zeros(models.shape_of(x)[-1], bool)}
+        try:
+            found = found if error else scoring.fields(answer, models.shape_of(x))
+        except InputError as refusal:
+            error = str(refusal)
+        found |= {"seconds": seconds, "error": error[:_LONGEST_ERROR]}
+        return {name: np.asarray(value)[None] for name, value in found.items()}

@@ -1,7 +1,7 @@
 """A folder's scores as tables. Parts are read one at a time, so no sweep is too large to sum up."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -12,10 +12,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from scipy.special import stdtrit
 
 from litjax._core.errors import InputError, unknown
+from litjax.simulate.settings import SETTINGS
 from litjax.sweep import figures, store
 from litjax.sweep.figures import MEASURES
+from litjax.sweep.scoring import METRICS, SCORES
 from litjax.sweep.tasks import OPTIONS, describe
 
 if TYPE_CHECKING:
@@ -51,6 +54,38 @@ class Results:
         own = self.summary[self.summary["setting"] == (setting or settings[0])]
         return figures.draw(own, _varying(own))
 
+    def differences(self, baseline: str | None = None, metric: str = "f1") -> pd.DataFrame:
+        """Each method's `metric` less the `baseline` method's, paired on the models both scored.
+
+        The baseline is by default the folder's first method. A row holds the `difference`, with
+        its `se` and its 95% interval from `low` to `high`.
+        """
+        tasks = store.tasks_of(self.manifest)
+        labels = list(dict.fromkeys(task.label for task in tasks.values()))
+        baseline = labels[0] if baseline is None else baseline
+        for what, name, known in (
+            ("method", baseline, labels),
+            ("metric", metric, _metrics(self.manifest)),
+        ):
+            if name not in known:
+                raise unknown(what, name, known)
+
+        def values(name: str) -> np.ndarray:
+            return np.concatenate(
+                [part[metric] for part in _parts(self.folder, self.manifest, name)], dtype=float
+            )
+
+        rows, names = [], self.summary["task"]
+        for base in names[self.summary["method"] == baseline]:
+            theirs = values(base)
+            for name in (n for n in names if n != base and tasks[n].cell == tasks[base].cell):
+                ours = values(name)[: len(theirs)]
+                sums = _sums(ours - theirs[: len(ours)])
+                rows.append([name, baseline, base, int(sums[0]), *_estimate(*sums)])
+        columns = ["task", "baseline", "baseline_task", "pairs", "difference", "se", "low", "high"]
+        described = self.summary.iloc[:, : self.summary.columns.get_loc("repeats")].join(names)
+        return described.merge(pd.DataFrame(rows, columns=columns), on="task")
+
     def __repr__(self) -> str:
         summary = self.summary
         shown = dict.fromkeys(["setting", *_varying(summary), "method", "repeats"])
@@ -58,6 +93,8 @@ class Results:
         for name in MEASURES:
             table[name] = summary[name].map("{:.3f}".format)
         table["f1_se"] = summary["f1_se"].map("{:.3f}".format).replace("nan", "")
+        for name in ("average_precision", *self.manifest.get("metrics", ()), "seconds"):
+            table[name] = summary[name].map("{:.3g}".format).replace("nan", "")
         table["ci_tests"] = summary["ci_tests"].map("{:.1f}".format)
         table[["failed", "flagged"]] = summary[["failed", "flagged"]]
         sizes = [n for n in ("variables", "environments", "samples") if n in summary]
@@ -66,7 +103,9 @@ class Results:
         for label in summary.loc[summary["count_given"], "method"].unique():
             notes.append(f"{label} was given the true number of changing noises.")
         if summary["failed"].any():
-            notes.append(f"{summary['failed'].sum()} models failed numerically, and score 0.")
+            notes.append(f"{summary['failed'].sum()} models failed, and score 0.")
+        for label, error in summary.groupby("method")["error"].max().items():
+            notes += [f"An error of {label}: {error!r}"] if error else []
         if summary["flagged"].any():
             notes.append("A flagged model has a doubt in its status, and is scored as it answered.")
         if not self.manifest["runs"][-1]["finished"]:
@@ -79,7 +118,7 @@ def load(out: str | os.PathLike[str]) -> Results:
     folder = store.folder_at(out)
     manifest = store.read_manifest(folder)
     tasks = _tasks(manifest)
-    found = {name: _summarise(store.read_parts(folder, name)) for name in tasks["task"].to_pylist()}
+    found = {name: _summarise(_parts(folder, manifest, name)) for name in tasks["task"].to_pylist()}
     if not any(found.values()):
         raise InputError(f"{str(folder)!r} holds no scores yet. Run its config, or wait for it.")
     described = tasks.filter(list(map(bool, found.values()))).to_pandas(integer_object_nulls=True)
@@ -100,10 +139,11 @@ def publish(folder: Path) -> Results:
     ):
         for table in chain([first], rows):
             writer.write_table(table)
-    with store.replacing(folder / "summary.csv") as file:
-        file.write(results.summary.to_csv(index=False, float_format="%.7g").encode())
+    for name, frame in {"summary": results.summary, "differences": results.differences()}.items():
+        with store.replacing(folder / f"{name}.csv") as file:
+            file.write(frame.to_csv(index=False, float_format="%.7g").encode())
     for setting in results.summary["setting"].unique():
-        with store.replacing(folder / "figures" / f"{setting}.png") as file:
+        with store.replacing(folder / "figures" / f"{setting.replace(':', '.')}.png") as file:
             results.plot(setting).savefig(file, format="png", dpi=130)
     return results
 
@@ -121,12 +161,19 @@ def _varying(summary: pd.DataFrame) -> list[str]:
 
 def _tasks(manifest: dict[str, Any]) -> pa.Table:
     """What describes each task, sorted so that the order of the grid leaves no trace."""
-    rows = [task.columns | {"task": name} for name, task in store.tasks_of(manifest).items()]
-    last = ["method", *OPTIONS, "task"]
-    names = [name for name in dict.fromkeys(key for row in rows for key in row) if name not in last]
+    rows, model = [], set[str]()
+    for name, task in store.tasks_of(manifest).items():
+        setting = SETTINGS.get(task.cell["setting"])  # An older release had fewer columns.
+        defaults = (
+            {k: v for k, v in vars(setting.defaults).items() if k != "draw"} if setting else {}
+        )
+        rows.append({"setting": None} | defaults | OPTIONS | task.columns | {"task": name})
+        model |= {*defaults, *task.cell}
+    names = list(dict.fromkeys(key for row in rows for key in row))
+    options = set(names) - {*model, "method", *OPTIONS, "task"}
     columns = {}
-    for name in names + last:
-        values = [row.get(name, OPTIONS.get(name)) for row in rows]
+    for name in [*(n for n in names if n in model), "method", *OPTIONS, *sorted(options), "task"]:
+        values = [row.get(name) for row in rows]
         if any(value is not None for value in values):
             try:
                 columns[name] = pa.array(values)
@@ -135,17 +182,31 @@ def _tasks(manifest: dict[str, Any]) -> pa.Table:
     return pa.table(columns).sort_by([(name, "ascending") for name in columns])
 
 
+def _metrics(manifest: dict[str, Any]) -> list[str]:
+    return [*MEASURES, *METRICS, *manifest.get("metrics", ())]
+
+
+def _parts(folder: Path, manifest: dict[str, Any], task: str) -> Iterator[pa.Table]:
+    """A task's parts, each with every column. A metric that came later than a part is NaN."""
+    absent = dict.fromkeys([*SCORES, *_metrics(manifest)], np.float32("nan")) | {"error": ""}
+    for part in store.read_parts(folder, task):
+        has = part.column_names
+        yield pa.table(
+            {k: part[k] if k in has else np.full(len(part), v) for k, v in absent.items()}
+        )
+
+
 def _rows(folder: Path, manifest: dict[str, Any]) -> Iterator[pa.Table]:
     """The results, in pieces of a size that makes good row groups."""
     tasks = _tasks(manifest)
     held: list[pa.Table] = []
     for position, name in enumerate(tasks["task"].to_pylist()):
         start = 0
-        for part in store.read_parts(folder, name):
+        for part in _parts(folder, manifest, name):
             described = tasks.take(np.full(part.num_rows, position))
             columns = {key: described[key] for key in described.column_names[:-1]}
             columns["repeat"] = np.arange(start, start + part.num_rows)
-            columns |= {key: part[key] for key in store.SCORES} | {"task": described["task"]}
+            columns |= {key: part[key] for key in part.column_names} | {"task": described["task"]}
             held.append(pa.table(columns))
             start += part.num_rows
             if sum(table.num_rows for table in held) >= _ROW_GROUP:
@@ -156,23 +217,45 @@ def _rows(folder: Path, manifest: dict[str, Any]) -> Iterator[pa.Table]:
 
 
 def _summarise(parts: Iterator[pa.Table]) -> dict[str, Any]:
-    """Means, standard errors and quartiles. Scores take few values, so tallies are exact."""
-    tallies: dict[str, Counter[float]] = {name: Counter() for name in store.SCORES}
+    """Means, intervals and quartiles. The scores with quartiles take few values: tally them."""
+    tallies: dict[str, Counter[float]] = {name: Counter() for name in MEASURES}
+    sums: dict[str, Any] = defaultdict(float)
+    error = ""
     for part in parts:
+        columns = {name: part[name].to_numpy() for name in part.column_names}
+        error = error or max(columns.pop("error"))
+        columns["flagged"] = (columns.pop("status") > 0) & ~columns["failed"]
+        for name in columns.keys() - {"error"}:
+            sums[name] += _sums(columns[name].astype(float))
         for name, tally in tallies.items():
-            values, counts = np.unique(part[name].to_numpy(), return_counts=True)
-            tally.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
-    repeats, failed = tallies["failed"].total(), tallies["failed"][True]
-    if not repeats:
+            tally.update(dict(zip(*np.unique(columns[name], return_counts=True), strict=True)))
+    if not sums:
         return {}
-    means, spreads = {}, {}
-    for name in (*MEASURES, "ci_tests", "num_noises"):
-        values, counts = np.array(sorted(tallies[name].items()), float).T
-        means[name] = np.average(values, weights=counts)
+    repeats = int(sums["f1"][0])
+    row: dict[str, Any] = {
+        name: _estimate(*sums[name])[0] for name in (*MEASURES, "ci_tests", "num_noises")
+    }
+    row |= {name: int(sums[name][1]) for name in ("failed", "flagged")}
+    for name in (n for n in part.column_names[:-1] if n in MEASURES or n not in SCORES):
+        names = (name, f"{name}_se", f"{name}_low", f"{name}_high")
+        row |= dict(zip(names, _estimate(*sums[name]), strict=True))
         if name in MEASURES:
-            variance = np.average((values - means[name]) ** 2, weights=counts)
-            spreads[f"{name}_se"] = np.sqrt(variance / (repeats - 1)) if repeats > 1 else np.nan
+            values, counts = np.array(sorted(tallies[name].items()), float).T
             for suffix, share in _QUARTILES.items():
-                spreads[f"{name}_{suffix}"] = values[counts.cumsum().searchsorted(share * repeats)]
-    flagged = repeats - failed - tallies["status"][0]
-    return {"repeats": repeats, **means, "failed": failed, "flagged": flagged, **spreads}
+                row[f"{name}_{suffix}"] = values[counts.cumsum().searchsorted(share * repeats)]
+    return {"repeats": repeats, **row, "error": error}
+
+
+def _sums(values: np.ndarray) -> np.ndarray:
+    """The count, the sum and the sum of squares of the values that are not NaN."""
+    values = values[~np.isnan(values)]
+    return np.array([len(values), values.sum(), (values**2).sum()])
+
+
+@np.errstate(all="ignore")
+def _estimate(count: float, total: float, squares: float) -> tuple[float, ...]:
+    """A mean, its standard error, and the ends of its 95% interval by Student's law."""
+    mean = total / count
+    error = np.sqrt(max(squares / count - mean**2, 0) / (count - 1)) if count > 1 else np.nan
+    reach = stdtrit(count - 1, 0.975) * error
+    return mean, error, mean - reach, mean + reach

@@ -6,34 +6,28 @@ from `START` on, so a task is done as far as its parts join up. The rest is deri
 
 import json
 import os
+import re
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from litjax import __version__, _files
 from litjax._core.errors import InputError
-from litjax.sweep.config import Config, check_labels
-from litjax.sweep.tasks import Task
+from litjax.sweep.config import Config
+from litjax.sweep.scoring import SCORES
+from litjax.sweep.tasks import Task, check_labels
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-SCORES = {
-    "precision": np.float32,
-    "recall": np.float32,
-    "f1": np.float32,
-    "ci_tests": np.int32,
-    "num_noises": np.int32,
-    "status": np.int32,
-    "failed": np.bool_,
-}
 _LOCK, _UNFINISHED = ".lock", ".unfinished"
+_UNSEALED = b"litjax-crc32:00000000"  # In a footer, until the file's checksum replaces it.
 
 
 def folder_at(out: Any) -> Path:
@@ -68,14 +62,15 @@ def check_vacant(folder: Path) -> None:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder for one run. The system frees it however the process ends."""
+    """Hold the folder for one run. With `flock`, the system frees it however the process ends."""
     lock = FileLock(folder / _LOCK, timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"Another sweep is running in {str(folder)!r}. Wait for it, or use another folder."
+            f"Another sweep is running in {str(folder)!r}. Wait for it, or use another folder. "
+            f"If none is, the file system has no flock: delete {lock.lock_file!r}."
         ) from None
     except OSError as error:
         raise InputError(f"Cannot write to {str(folder)!r}: {error.strerror}.") from None
@@ -96,7 +91,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             return manifest
     except OSError as error:
         raise InputError(f"Cannot open a sweep at {str(path)!r}: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{str(path)!r} is not a sweep's manifest. Restore it, or use another folder."
         ) from None
@@ -130,9 +125,9 @@ def extended(folder: Path, config: Config) -> dict[str, Any]:
                 f"{value!r}. Change it back, or use another folder."
             )
     check_labels([*tasks_of(manifest).values(), *config.tasks])
-    warn_of_other_release(manifest)
     tasks = manifest["tasks"] | {task.name: vars(task) for task in config.tasks}
-    return manifest | {"config": config.given, "tasks": tasks}
+    metrics = sorted({*manifest.get("metrics", ()), *config.metrics})
+    return manifest | {"config": config.given, "tasks": tasks, "metrics": metrics}
 
 
 def warn_of_other_release(manifest: dict[str, Any]) -> None:
@@ -150,26 +145,34 @@ def _part(folder: Path, task: str, start: int) -> Path:
     return folder / "parts" / task / f"{start:010d}.parquet"
 
 
-def write_part(folder: Path, task: str, start: int, scores: dict[str, np.ndarray]) -> None:
+def _sealed(content: bytes) -> bytes:
+    """Parquet's own checksums leave out the footer. This one covers every byte."""
+    return content.replace(_UNSEALED, b"litjax-crc32:%08x" % zlib.crc32(content))
+
+
+def write_part(folder: Path, task: str, start: int, scores: pa.Table) -> None:
     """Add the scores of the repeats from `start` on."""
+    draft = pa.BufferOutputStream()
+    pq.write_table(scores.replace_schema_metadata({"seal": _UNSEALED}), draft, compression="zstd")
     with replacing(_part(folder, task, start)) as file:
-        pq.write_table(pa.table(scores), file, compression="zstd", write_page_checksum=True)
+        file.write(_sealed(draft.getvalue().to_pybytes()))
 
 
 def read_parts(folder: Path, task: str) -> Iterator[pa.Table]:
     """A task's scores from repeat 0 on. A missing or damaged part ends them, to be run again."""
     start = 0
-    while True:
-        try:
-            content = pa.BufferReader(_part(folder, task, start).read_bytes())
-        except FileNotFoundError:
+    while (path := _part(folder, task, start)).exists():
+        content = path.read_bytes()
+        # The parts of litjax 0.1.0 have no seal, and pass.
+        if content != _sealed(re.sub(rb"litjax-crc32:[0-9a-f]{8}", _UNSEALED, content)):
             return
         try:
-            file = pq.ParquetFile(content, page_checksum_verification=True)
-            table = file.read(use_threads=False).select(list(SCORES))
-        except (OSError, KeyError, ValueError):
+            file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+            table = file.read(use_threads=False).replace_schema_metadata()
+            kinds = {(field.name, field.type.to_pandas_dtype()) for field in table.schema}
+        except (OSError, ValueError, NotImplementedError, pa.ArrowException):
             return
-        if not table.num_rows:
+        if not (table.num_rows and kinds >= SCORES.items()):
             return
         yield table
         start += table.num_rows

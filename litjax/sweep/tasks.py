@@ -5,6 +5,8 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from litjax._core.errors import InputError
+
 # The options of a method. A task's name leaves out those at their default, so that a release can
 # add an option without renaming the tasks in users' folders.
 OPTIONS: dict[str, Any] = {
@@ -13,7 +15,10 @@ OPTIONS: dict[str, Any] = {
     "preset": None,
     "objective": "tcl",
     "count_given": False,
+    "by_environment": False,
 }
+# How a user's method is run: compiled, or else in another process for at most so many seconds.
+RUNNING: dict[str, Any] = {"jit": True, "timeout": 60}
 
 
 def digest(value: Any) -> bytes:
@@ -52,3 +57,21 @@ def describe(values: dict[str, Any]) -> str:
     """Write values as `name=value` pairs, spelled as in a config."""
     spelled = {k: v if isinstance(v, str) else json.dumps(v) for k, v in values.items()}
     return ", ".join(f"{name}={value}" for name, value in spelled.items())
+
+
+def check_labels(tasks: list[Task]) -> None:
+    """Refuse two methods, or two tasks, that a table could not tell apart."""
+    seen: dict[str, str] = {}
+    rows: dict[frozenset[tuple[str, Any]], Task] = {}
+    for task in tasks:
+        if seen.setdefault(task.label, task.method) != task.method:
+            raise InputError(
+                f"The name {task.label!r} stands for both {seen[task.label]!r} and "
+                f"{task.method!r}. Give one of them another name."
+            )
+        first = rows.setdefault(frozenset(task.columns.items()), task)
+        if first.name != task.name:
+            one, other = (describe(each.cell | each.options) for each in (first, task))
+            raise InputError(
+                f"({one}) and ({other}) would look the same in the results. Write it the first way."
+            )

@@ -3,9 +3,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from matplotlib.figure import Figure
 
 from litjax import sweep
-from litjax.sweep import runner
 
 
 @pytest.fixture(scope="session")
@@ -20,13 +20,13 @@ def whole(toys, tmp_path_factory):
 
 
 @pytest.fixture
-def unpublished(monkeypatch):
-    """Skip the tables and figures, which take longer than a toy sweep."""
-    monkeypatch.setattr(runner, "publish", sweep.load)
+def undrawn(monkeypatch):
+    """Leave the figures empty, as they take longer to draw than a toy sweep takes."""
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
 
 
 @pytest.fixture
-def run_toy(toys, tmp_path, unpublished):
+def run_toy(toys, tmp_path, undrawn):
     def run(**changes):
         return sweep.run(toys.CONFIG | changes, tmp_path / "out", progress=False, **toys.PLUGINS)
 

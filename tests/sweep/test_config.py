@@ -6,12 +6,13 @@ import pytest
 from litjax import InputError, sweep
 from litjax.sweep.budget import bytes_allowed
 from litjax.sweep.config import parse
+from litjax.sweep.plugins import Plugins
 
 TOML = 'repeats = 1e3\nmethods = ["moments", "ica"]\n\n[grid]\nvariables = [5, 8, 5]\ndegree = 2\n'
 
 
 def names(config):
-    return {task.name for task in parse(config, {}, {}).tasks}
+    return {task.name for task in parse(config, Plugins()).tasks}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -24,7 +25,7 @@ def test_a_file_and_a_mapping_give_the_same_tasks(tmp_path, encoding):
 
 def test_options_of_methods_do_not_change_the_cell():
     paper = {"method": "ica", "preset": "paper"}
-    tasks = parse({"methods": ["ica", paper], "grid": {"latents": [False, True]}}, {}, {}).tasks
+    tasks = parse({"methods": ["ica", paper], "grid": {"latents": [False, True]}}, Plugins()).tasks
     assert all(task.cell == tasks[0].cell for task in tasks)
     assert [task.label for task in tasks] == ["ica", "ica(preset=paper)"] * 2
     assert [task.columns["count_given"] for task in tasks] == [False, True] * 2
@@ -49,6 +50,16 @@ def test_options_of_methods_do_not_change_the_cell():
         ({"grid": {"samples": 10**9}}, "samples=1000000000.*needs at least 768 GB"),
         ({"grid": {"latents": "yes"}}, "true or false"),
         ({"grid": [1]}, "must be a table"),
+        ({"grid": {"gaps": 0.1}}, "solve takes no gaps"),
+        ({"methods": "splines", "grid": {"variables": 200, "samples": 9}}, "at most 128"),
+        ({"methods": "absent.module:f"}, "Cannot import the method"),
+        ({"methods": "math:pi"}, "is not a function"),
+        ({"methods": [{"method": "ica", "jit": False}]}, "Unknown method option 'jit'"),
+        ({"methods": [{"method": "math:hypot", "timeout": 5}]}, "timeout needs jit = false"),
+        ({"methods": [{"method": "math:hypot", "degree": 5}]}, "'degree' cannot name"),
+        ({"methods": [{"method": "json:loads", "jit": False}]}, r"accept the arguments \(x, key"),
+        ({"metrics": "speed"}, "Pass your own in metrics="),
+        ({"metrics": ["math:hypot", "numpy:hypot"]}, "'hypot' cannot name"),
         ({"memory": "1MB"}, "budget is 1 MB"),
         ({"memory": "lots"}, "memory must be"),
         ({"draw": "moment"}, "Did you mean 'moments'"),
@@ -72,11 +83,22 @@ def test_a_bad_config_is_refused_by_name_and_leaves_nothing(tmp_path, config, wo
 
 
 @pytest.mark.parametrize(
+    "text",
+    ["seed = " + "[" * 9999 + "]" * 9999, "a." * 99_999 + "a = 1", "[grid" + ".a" * 9 + "]"],
+    ids=["lists", "dots", "tables"],
+)
+def test_a_deeply_nested_file_is_refused_with_the_limit(tmp_path, text):
+    (tmp_path / "deep.toml").write_text(text)
+    with pytest.raises(InputError, match="more than 8 deep"):
+        sweep.run(tmp_path / "deep.toml", tmp_path / "out")
+
+
+@pytest.mark.parametrize(
     ("method", "words"),
     [
         (lambda x: x, r"must accept the arguments \(x, key\)"),
         (lambda x, key: x[0, 0], r"must be an array bool\[3\], not float32\[3\]"),
-        (lambda x, key: np.asarray(x), "must work under jax.jit"),
+        (lambda x, key: np.asarray(x), "must work under jax.jit.*jit = false"),
     ],
 )
 def test_a_bad_method_of_ones_own_is_refused(toys, tmp_path, method, words):
@@ -95,7 +117,7 @@ def test_a_bad_method_of_ones_own_is_refused(toys, tmp_path, method, words):
     ],
 )
 def test_a_method_of_ones_own_runs_with_the_options_in_its_row(method, grid, passed, shown):
-    (task,) = parse({"methods": "own", "grid": grid}, {}, {"own": method}).tasks
+    (task,) = parse({"methods": "own", "grid": grid}, Plugins(methods={"own": method})).tasks
     assert (task.options, task.columns["alpha"]) == (passed, shown)
 
 
@@ -110,10 +132,10 @@ def test_a_method_of_ones_own_runs_with_the_options_in_its_row(method, grid, pas
 def test_a_grid_that_would_mislabel_ones_own_cells_is_refused(grid, words):
     simulators = {"own": lambda key, size=1, alpha=0.5, memory=1: None}
     with pytest.raises(InputError, match=words):
-        parse({"grid": {"setting": "own", **grid}}, simulators, {})
+        parse({"grid": {"setting": "own", **grid}}, Plugins(simulators))
 
 
-def test_partial_functions_plug_in(toys, whole, tmp_path, unpublished):
+def test_partial_functions_plug_in(toys, whole, tmp_path, undrawn):
     simulators = {"shifted": partial(lambda f, key, **cell: f(key, **cell), toys.shifted)}
     methods = {"gap": partial(lambda f, x, key: f(x, key), toys.gap)}
     config = toys.CONFIG | {"methods": "gap", "grid": toys.CONFIG["grid"] | {"variables": 3}}

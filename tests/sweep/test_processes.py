@@ -4,61 +4,100 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
-import pandas as pd
+import pytest
 
 from litjax import sweep
 
+STALLING = {"methods": [{"method": "stalls", "jit": False, "timeout": 900}]}
 
-def launch(requests, devices):
-    """Run the toy script once for each request, all at once. Give their statuses and results."""
+
+@pytest.fixture
+def launch(tmp_path):
+    """Start the toy script with a request."""
     plain = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
-    settings = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
     script = [sys.executable, str(Path(__file__).with_name("toys.py"))]
     with ExitStack() as stack:
-        started = []
-        for request in requests:
+
+        def start(request, devices=1):
+            settings = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
+            settings["CALLS"] = str(tmp_path / "calls")
             command = [*script, json.dumps(request, default=str)]
             process = subprocess.Popen(command, env=plain | settings, stdout=subprocess.PIPE)
-            started.append(stack.enter_context(process))
+            stack.enter_context(process)
             stack.callback(process.kill)
-        outputs = [process.communicate(timeout=300)[0].decode() for process in started]
-    results = [[line for line in text.splitlines() if "RESULT" in line] for text in outputs]
-    return [process.returncode for process in started], results
+            return process
+
+        yield start
 
 
-def test_four_devices_killed_in_a_write_resume_on_one(run_toy, whole, tmp_path):
-    statuses, _ = launch([{"out": tmp_path / "out", "die": 6}], devices=4)
-    assert statuses == [-signal.SIGKILL]
+def stalled_workers(tmp_path):
+    """Wait until a worker hangs, and give the ids of all that were called."""
+    for _ in range(3000):
+        if (tmp_path / "calls").exists() and len(
+            ids := (tmp_path / "calls").read_text().split()
+        ) > 4:
+            return set(map(int, ids))
+        time.sleep(0.1)
+    raise AssertionError("No worker was called five times.")
+
+
+def assert_gone(ids):
+    for each in ids:
+        with pytest.raises(ProcessLookupError):
+            os.kill(each, 0)
+
+
+def test_four_devices_killed_in_a_write_resume_on_one(launch, run_toy, toys, whole, tmp_path):
+    # The manifest and a part of each method come first.
+    assert launch({"out": tmp_path / "out", "die": 5}, devices=4).wait(300) == -signal.SIGKILL
     cut = sweep.load(tmp_path / "out")
     assert len(cut.manifest["devices"]) == 4
-    assert 8 < cut.summary["repeats"].max() < 4 * 203
+    assert 0 < cut.summary["repeats"].min() < 203
     assert list((tmp_path / "out").rglob(".unfinished"))
-    pd.testing.assert_frame_equal(run_toy().to_frame(), whole.to_frame())
+    toys.assert_same(run_toy(), whole)
     assert not list((tmp_path / "out").rglob(".unfinished"))
 
 
-def test_two_processes_agree_with_one_and_refuse_together(whole, tmp_path):
+def test_ctrl_c_ends_a_worker_that_hangs(launch, tmp_path):
+    process = launch({"out": tmp_path / "out", "changes": [STALLING]})
+    workers = stalled_workers(tmp_path)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(300) == -signal.SIGINT
+    assert_gone(workers)
+
+
+def test_two_processes_agree_with_one_and_stop_together(launch, toys, whole, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    requests = [
-        {
-            "out": tmp_path / f"host{number}",
-            "connect": [address, 2, number],
-            "changes": [{}, {"seed": 4}, {"methods": "buggy"}, {"repeats": 300 + number}],
-        }
+    last = STALLING | {"out": tmp_path / "stopped"}
+    processes = [
+        launch(
+            {
+                "out": tmp_path / f"host{number}",
+                "connect": [address, 2, number],
+                "changes": [{}, {"seed": 4}, {"methods": "buggy"}, {"repeats": 300 + number}, last],
+            },
+            devices=2,
+        )
         for number in range(2)
     ]
-    statuses, (leader, follower) = launch(requests, devices=2)
-    assert statuses == [0, 0]
+    workers = stalled_workers(tmp_path)
+    for process in processes:  # As Slurm does when it preempts a job.
+        process.terminate()
+    outputs = [process.communicate(timeout=300)[0].decode().splitlines() for process in processes]
+    assert -signal.SIGTERM in [process.returncode for process in processes]
+    assert_gone(workers)
+    leader, follower = ([line for line in lines if "RESULT" in line] for lines in outputs)
     for lines, expected in [
         (leader, ["leader", "seed = 3", "a bug of", "differ in their config"]),
         (follower, ["follower", *["Process 0 stopped"] * 2, "differ in their config"]),
     ]:
-        assert all(words in line for line, words in zip(lines, expected, strict=True))
+        assert all(words in line for line, words in zip(lines[:4], expected, strict=True))
     results = sweep.load(tmp_path / "host0")
     assert len(results.manifest["devices"]) == 4
-    pd.testing.assert_frame_equal(results.to_frame(), whole.to_frame())
+    toys.assert_same(results, whole)
     assert not (tmp_path / "host1").exists()

@@ -28,7 +28,21 @@ def test_the_figure_shows_the_means_and_their_intervals(whole):
     line, _, (bars,) = whole.plot().axes[2].containers[0]
     own = whole.summary.query("method == 'gap'")
     np.testing.assert_allclose(line.get_ydata().astype(float), own["f1"])
-    np.testing.assert_allclose(np.ptp(bars.get_segments(), 1)[:, 1], 2 * 1.96 * own["f1_se"])
+    np.testing.assert_allclose(np.ptp(bars.get_segments(), 1)[:, 1], own["f1_high"] - own["f1_low"])
+
+
+def test_intervals_and_paired_differences_are_students(whole):
+    scores = whole.to_frame().query("variables == 4").pivot(index="repeat", columns="method")["f1"]
+    own = whole.summary.query("variables == 4 and method == 'gap'")
+    interval = stats.ttest_1samp(scores["gap"], 0).confidence_interval()
+    np.testing.assert_allclose(own[["f1_low", "f1_high"]], [interval], rtol=1e-5)
+    saved = pd.read_csv(whole.folder / "differences.csv").query("variables == 4")
+    assert saved[["method", "baseline", "pairs"]].to_numpy().tolist() == [["guess", "gap", 203]]
+    interval = stats.ttest_rel(scores["guess"], scores["gap"]).confidence_interval()
+    np.testing.assert_allclose(saved[["low", "high"]], [interval], rtol=1e-5)
+    assert whole.differences("guess")["difference"][1] == pytest.approx(-saved["difference"].item())
+    with pytest.raises(InputError, match="Did you mean 'recall'"):
+        whole.differences(metric="recal")
 
 
 def test_a_row_rebuilds_its_model_and_methods_share_models(whole, toys):
@@ -56,7 +70,7 @@ def test_a_failed_model_is_counted_and_scores_nothing(run_toy):
     assert f"{len(failed)} models failed" in str(results)
 
 
-def test_a_method_that_is_given_the_count_gets_it_and_the_output_says_so(tmp_path, unpublished):
+def test_a_method_that_is_given_the_count_gets_it_and_the_output_says_so(tmp_path, undrawn):
     def first(x, key, num_noises):
         return jax.numpy.arange(x.shape[-1]) < num_noises
 
@@ -67,7 +81,7 @@ def test_a_method_that_is_given_the_count_gets_it_and_the_output_says_so(tmp_pat
     assert "true count given" in results.plot().legends[0].get_texts()[0].get_text()
 
 
-def test_drawn_moments_score_like_rows(tmp_path, unpublished):
+def test_drawn_moments_score_like_rows(tmp_path, undrawn):
     """With few rows, so that the scores spread. Both sides are solved from their moments."""
 
     def reduced(key, draw, **cell):

@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from filelock import FileLock
 
 from litjax import InputError, sweep
-from litjax.sweep import models, runner, store
+from litjax.sweep import models, store
 
 
 def contents(folder):
@@ -24,7 +26,7 @@ def copied(whole, tmp_path):
 def test_a_sweep_grown_in_any_order_equals_one_run_at_once(run_toy, toys, whole):
     run_toy(repeats=50, methods="guess", grid=toys.CONFIG["grid"] | {"variables": 4})
     grown = run_toy(methods=["guess", "gap"], grid=toys.CONFIG["grid"] | {"variables": [4, 3]})
-    pd.testing.assert_frame_equal(grown.to_frame(), whole.to_frame())
+    toys.assert_same(grown, whole)
     assert [run["scored"] for run in grown.manifest["runs"]] == [50, 4 * 203 - 50]
 
 
@@ -51,7 +53,7 @@ def test_a_conflicting_config_harms_nothing(run_toy, copied, changes, words):
 
 def test_a_second_run_is_refused_while_the_first_holds_the_folder(run_toy, copied):
     before = contents(copied)
-    with store.locked(copied), pytest.raises(InputError, match="Another sweep"):
+    with FileLock(copied / ".lock"), pytest.raises(InputError, match=r"Another.*delete.*\.lock"):
         run_toy(repeats=300)
     assert contents(copied) == before
 
@@ -72,7 +74,9 @@ def test_a_folder_of_something_else_is_left_alone(run_toy, tmp_path, name, text,
     assert {p.name: p.read_text() for p in (tmp_path / "out").iterdir()} == {name: text}
 
 
-def test_a_full_disk_is_named_and_the_same_call_resumes(run_toy, whole, tmp_path, monkeypatch):
+def test_a_full_disk_is_named_and_the_same_call_resumes(
+    run_toy, toys, whole, tmp_path, monkeypatch
+):
     room = [None] * 4  # The manifest, a part of each method, and one more of the first.
 
     def fsync(_):
@@ -81,18 +85,36 @@ def test_a_full_disk_is_named_and_the_same_call_resumes(run_toy, whole, tmp_path
         room.pop()
 
     with monkeypatch.context() as patch:
-        patch.setattr(runner, "_SAVE_SECONDS", 0)
-        patch.setattr(store.os, "fsync", fsync)
+        patch.setattr(os, "fsync", fsync)
         with pytest.raises(OSError, match=r"No space left.*resume"):
             run_toy()
     assert "did not finish" in str(sweep.load(tmp_path / "out"))
-    pd.testing.assert_frame_equal(run_toy().to_frame(), whole.to_frame())
+    toys.assert_same(run_toy(), whole)
 
 
-def test_a_damaged_part_is_scored_again(run_toy, copied, whole):
-    part = min(copied.glob("parts/*/*.parquet"))
-    part.write_bytes(part.read_bytes()[:-20])
-    pd.testing.assert_frame_equal(run_toy().to_frame(), whole.to_frame())
+def test_a_damaged_part_is_scored_again(run_toy, toys, copied, whole):
+    short, flipped, *_ = sorted(copied.glob("parts/*/0000000000.parquet"))
+    short.write_bytes(short.read_bytes()[:-20])
+    flipped.write_bytes(flipped.read_bytes().replace(b"top1", b"top0", 1))
+    again = run_toy()
+    assert again.manifest["runs"][-1]["scored"] == 2 * 203
+    toys.assert_same(again, whole)
+
+
+@pytest.mark.parametrize("sealed", [True, False])
+def test_no_flipped_bit_in_a_footer_changes_a_score(whole, tmp_path, sealed):
+    source = whole.folder if sealed else Path(__file__).with_name("stored")
+    content = min(source.glob("parts/*/0000000000.parquet")).read_bytes()
+    (path := tmp_path / "parts" / "task" / "0000000000.parquet").parent.mkdir(parents=True)
+    path.write_bytes(content)
+    (expected,) = store.read_parts(tmp_path, "task")
+    footer = int.from_bytes(content[-8:-4], "little") + 8
+    for place in range(len(content) - footer, len(content)):
+        damaged = bytearray(content)
+        damaged[place] ^= 1 << place % 8
+        path.write_bytes(damaged)
+        for table in store.read_parts(tmp_path, "task"):
+            assert table.to_string(preview_cols=99) == expected.to_string(preview_cols=99)
 
 
 def test_a_repeats_key_is_the_cells_folded_with_the_repeat():
@@ -102,7 +124,7 @@ def test_a_repeats_key_is_the_cells_folded_with_the_repeat():
 
 
 @pytest.mark.filterwarnings("ignore:This folder has scores from")
-def test_a_folder_of_format_1_opens_and_extends_with_the_same_models(toys, tmp_path, unpublished):
+def test_a_folder_of_format_1_opens_and_extends_with_the_same_models(toys, tmp_path, undrawn):
     folder = Path(shutil.copytree(Path(__file__).with_name("stored"), tmp_path / "old"))
     stored = pd.read_parquet(folder / "results.parquet")
     pd.testing.assert_frame_equal(sweep.load(folder).to_frame()[stored.columns], stored)
@@ -112,10 +134,13 @@ def test_a_folder_of_format_1_opens_and_extends_with_the_same_models(toys, tmp_p
     old, new = (rows[rows["method"] == name].reset_index(drop=True) for name in ("gap", "again"))
     assert len(old) == 20
     pd.testing.assert_frame_equal(old.loc[:11, stored.columns], stored)
-    pd.testing.assert_frame_equal(old[list(store.SCORES)], new[list(store.SCORES)])
+    pd.testing.assert_frame_equal(old[["f1", "recall"]], new[["f1", "recall"]])
+    assert list(old["seconds"].isna()) == [True] * 12 + [False] * 8
 
 
-def test_scores_of_another_release_are_pointed_out(run_toy, copied, monkeypatch):
-    monkeypatch.setattr(store, "__version__", "99")
-    with pytest.warns(UserWarning, match="methods of 99 may answer differently"):
+def test_scores_of_another_release_are_pointed_out(run_toy, copied):
+    manifest = json.loads((copied / "manifest.json").read_text())
+    manifest["runs"][0]["versions"]["litjax"] = "0.0.1"
+    (copied / "manifest.json").write_text(json.dumps(manifest))
+    with pytest.warns(UserWarning, match=r"from litjax 0\.0\.1.*may answer differently"):
         run_toy()

@@ -4,13 +4,16 @@ import json
 import os
 import signal
 import sys
+import time
 from functools import partial
+from pathlib import Path
 
 import jax.numpy as jnp
+import pandas as pd
+from matplotlib.figure import Figure
 
 from litjax import InputError, sweep
 from litjax.simulate.randomness import Stream
-from litjax.sweep import runner, store
 
 
 def shifted(key, variables=3, size=1.0, broken=0.0):
@@ -21,8 +24,8 @@ def shifted(key, variables=3, size=1.0, broken=0.0):
     return jnp.where(draws[0, 0] < broken, jnp.nan, x), targets
 
 
-def gap(x, key):
-    return abs(x[1].mean(0) - x[0].mean(0)) > 0.25
+def gap(x, key, cut=0.25):
+    return abs(x[1].mean(0) - x[0].mean(0)) > cut
 
 
 def guess(x, key):
@@ -33,7 +36,17 @@ def buggy(x, key):
     raise ZeroDivisionError("a bug of the user's")
 
 
-METHODS = {"gap": gap, "guess": guess, "buggy": buggy}
+def stalls(x, key):
+    """Answer four models, and then leave this process's id in a file and hang."""
+    log = Path(os.environ["CALLS"])
+    with log.open("a") as file:
+        print(os.getpid(), file=file)
+    if len(log.read_text().split()) > 4:
+        time.sleep(600)
+    return x[0, 0] > 0
+
+
+METHODS = {each.__name__: each for each in (gap, guess, buggy, stalls)}
 PLUGINS = {"simulators": {"shifted": shifted}, "methods": METHODS}
 CONFIG = {
     "seed": 3,
@@ -43,17 +56,21 @@ CONFIG = {
 }
 
 
-def die_in_write(number):
-    """Make this process kill itself when its part of this number is written but not yet named."""
-    write, written = store.pq.write_table, []
+def assert_same(first, second):
+    """Two sweeps have the same rows, but for their times."""
+    pd.testing.assert_frame_equal(*(r.to_frame().drop(columns="seconds") for r in (first, second)))
 
-    def fatal(*arguments, **options):
-        write(*arguments, **options)
+
+def die_in_write(number):
+    """Make this process kill itself when its file of this number is written but not yet named."""
+    written = []
+
+    def fatal(_):
         written.append(None)
         if len(written) == number:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    store.pq.write_table, runner._SAVE_SECONDS = fatal, 0
+    os.fsync = fatal
 
 
 def keep_collectives_on_loopback():
@@ -65,7 +82,7 @@ def keep_collectives_on_loopback():
 
 if __name__ == "__main__":
     request = json.loads(sys.argv[1])
-    runner.publish = sweep.load  # The tests compare scores, and figures take time.
+    Figure.savefig = lambda *_, **__: None  # The tests compare scores, and figures take time.
     if "connect" in request:
         keep_collectives_on_loopback()
         sweep.connect(*request["connect"], bind=request["connect"][0])
@@ -73,7 +90,8 @@ if __name__ == "__main__":
         die_in_write(request["die"])
     for changes in request.get("changes", [{}]):
         try:
-            results = sweep.run(CONFIG | changes, request["out"], progress=False, **PLUGINS)
-            print("RESULT", "follower" if results is None else "leader")
+            out = changes.pop("out", request["out"])
+            results = sweep.run(CONFIG | changes, out, progress=False, **PLUGINS)
+            print("RESULT", "follower" if results is None else "leader", flush=True)
         except (InputError, ZeroDivisionError) as error:
-            print("RESULT", error)
+            print("RESULT", error, flush=True)

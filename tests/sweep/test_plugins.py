@@ -1,0 +1,129 @@
+"""Methods, simulators and metrics of the user's own, and several grids."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+from sklearn.metrics import average_precision_score, f1_score
+
+from litjax import sweep
+
+MODULE = """
+import jax
+import numpy as np
+
+def nudged(key, size):
+    targets = jax.numpy.arange(3) == 0
+    return jax.random.uniform(key, (2, 5, 3)).at[1].add(size * targets), targets
+
+def ranked(x, key, cut):
+    print("what a method prints is no reply")
+    assert isinstance(x, np.ndarray) and np.random.default_rng(key)
+    shift = np.round(abs(x[1].mean(0) - x[0].mean(0)), 1)
+    return {"targets": shift > cut, "score": shift, "ci_tests": 7}
+
+def reported(answer, data):
+    return answer.targets.sum() + 10 * data[1].sum()
+"""
+
+
+@pytest.fixture
+def module(tmp_path, monkeypatch):
+    (tmp_path / "own_parts.py").write_text(MODULE)
+    monkeypatch.syspath_prepend(tmp_path)
+
+
+def test_functions_named_in_a_config_run_with_their_options(module, tmp_path, undrawn):
+    method = {"method": "own_parts:ranked", "name": "ranked", "jit": False, "cut": [0.1, 0.3]}
+    grid = {"setting": "own_parts:nudged", "size": 0.2}
+    config = {"repeats": 12, "methods": [method], "metrics": "own_parts:reported", "grid": grid}
+    results = sweep.run(config, tmp_path / "out", progress=False)
+    rows = results.to_frame()
+    assert rows.value_counts("cut").to_dict() == {0.1: 12, 0.3: 12}
+    assert (rows["ci_tests"] == 7).all() and (rows["seconds"] > 0).all()
+    assert rows["average_precision"].nunique() > 2
+    for row in rows.query("cut == 0.1").itertuples():
+        (_, truth), answer, *_ = sweep.rebuild(results.folder, row)
+        truth, first = np.asarray(truth), answer["score"] == answer["score"].max()
+        assert row.f1 == pytest.approx(f1_score(truth, answer["targets"], zero_division=0))
+        assert row.average_precision == pytest.approx(
+            average_precision_score(truth, answer["score"])
+        )
+        assert row.top1 == pytest.approx(truth[first].mean())
+        assert row.reported == answer["targets"].sum() + 10
+    np.testing.assert_allclose(
+        results.summary["reported"], rows.groupby("cut")["reported"].mean(), 1e-6
+    )
+    assert (results.folder / "figures" / "own_parts.nudged.png").exists()
+
+
+def test_a_failure_or_a_timeout_is_a_row(toys, tmp_path, undrawn):
+    def fragile(x, key, way):
+        if x[0, 0, 0] > 0.5:
+            return x[1].mean(0) > x[0].mean(0) + 0.25
+        ways = {
+            "raises": lambda: 1 / 0,
+            "hangs": lambda: time.sleep(600),
+            "dies": lambda: os._exit(9),
+        }
+        return ways.get(way, list)()
+
+    ways = {
+        "raises": "ZeroDivisionError: division by zero",
+        "hangs": "timeout",
+        "dies": "the process ended with status 9",
+        "forgets": "A method's targets must be an array bool[3], not list.",
+    }
+    methods = [{"name": "fragile", "way": way, "jit": False} for way in ways]
+    methods[1]["timeout"] = 0.5
+    config = {"repeats": 4, "methods": methods, "grid": {"setting": "shifted"}}
+    plugins = toys.PLUGINS | {"methods": {"fragile": fragile}}
+    results = sweep.run(config, tmp_path, progress=False, **plugins)
+    for way, rows in results.to_frame().groupby("way"):
+        assert set(rows["error"]) == {"", ways[way]}
+        assert list(rows["failed"]) == list(rows["error"] != "")
+        assert list(rows["f1"] == 0) == list(rows["failed"])
+    assert "An error of fragile" in str(results)
+
+
+def test_each_grid_may_have_its_own_methods_and_repeats(run_toy, toys, whole):
+    first = toys.CONFIG["grid"] | {"variables": 3}
+    loose = {"method": "gap", "cut": 0}
+    second = toys.CONFIG["grid"] | {"variables": 4, "repeats": 5, "methods": ["gap", loose]}
+    results = run_toy(repeats=9, grid=[first, second])
+    assert results.summary[["variables", "method", "repeats"]].to_numpy().tolist() == [
+        [3, "gap", 9],
+        [3, "guess", 9],
+        [4, "gap", 5],
+        [4, "gap(cut=0)", 5],
+    ]
+    assert results.summary["recall"].iloc[-1] == 1
+    both = results.to_frame().merge(whole.to_frame(), on=["task", "repeat"])
+    assert len(both) == 23 and (both["f1_x"] == both["f1_y"]).all()
+
+
+def test_a_short_sweep_on_numpy_scores_what_solve_answers(tmp_path, undrawn):
+    grid = {"setting": "screen", "variables": 4, "environments": 3, "samples": 40}
+    methods = ["moments", {"method": "moments", "by_environment": True, "name": "compiled"}]
+    results = sweep.run({"repeats": 30, "methods": methods, "grid": grid}, tmp_path, progress=False)
+    compiled, plain = (rows for _, rows in results.to_frame().groupby("method"))
+    assert 0.2 < plain["f1"].mean() < 0.99
+    for name in ("f1", "status", "top1"):
+        np.testing.assert_allclose(plain[name], compiled[name])
+    assert plain["environment_f1"].isna().all()
+    assert 0.2 < compiled["environment_f1"].mean() < compiled["f1"].mean()
+
+
+def test_environments_are_scored_by_their_own_targets(tmp_path, undrawn):
+    def first_everywhere(x, key):
+        first = np.arange(4) == 0
+        return {"targets": first, "by_environment": np.tile(first, (3, 1))}
+
+    grid = {"setting": "screen", "variables": 4, "environments": 3, "samples": 2, "gaps": 0.5}
+    config, own = {"repeats": 3, "methods": "own", "grid": grid}, {"own": first_everywhere}
+    for row in sweep.run(config, tmp_path, progress=False, methods=own).to_frame().itertuples():
+        data, answer, *_ = sweep.rebuild(tmp_path, row, methods=own)
+        pairs = (np.ravel(each[1:]) for each in (data.by_environment, answer["by_environment"]))
+        assert row.environment_f1 == pytest.approx(f1_score(*pairs))
+        assert not row.failed
