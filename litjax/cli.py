@@ -120,10 +120,10 @@ def _groups(items: list[str]) -> dict[str, Any]:
 
 
 def _groups_file(path: Path) -> dict[str, Any]:
-    from litjax._tables.streams import as_text
+    from litjax._tables import as_text
 
     try:
-        content = as_text(io.BytesIO(path.read_bytes()), "it").read()
+        content = as_text(path.read_bytes(), "it")
         if path.suffix.lower() == ".json":
             return dict(json.loads(content))
         lines = [line for line in content.splitlines() if line.strip()]

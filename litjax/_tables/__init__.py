@@ -1,3 +1,8 @@
 """From files, frames and arrays to checked numbers. Nothing here imports JAX."""
 
+from litjax._tables.decoding import as_text as as_text
+from litjax._tables.files import stems as stems
+from litjax._tables.names import Lookup as Lookup
+from litjax._tables.names import as_names as as_names
 from litjax._tables.reader import read as read
+from litjax._tables.table import Table as Table

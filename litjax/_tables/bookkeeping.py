@@ -9,7 +9,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from litjax._tables.environments import Groups
+from litjax._tables.labels import Groups
 
 _MIN_STEPS = 6  # Fewer equal steps turn up by chance among small counts.
 _STEADY_SHARE = 0.8  # A counter may skip or restart, as after filtering rows.
@@ -38,8 +38,8 @@ _SIZE_NAME = re.compile(rf"byte|disk|{_GAUGE_NAME.pattern}")  # A gigabyte looks
 _DATE_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
 _ID_NAME = re.compile(
     r"(.*_)?(id|idx|uid|uuid|barcode)|unnamed_0|index_level_\d+|"
-    r"(index|row|sample|replicate|rep|run|trial|batch|plate|well|subject|patient|serial|seq|"
-    r"sequence|step|frame|iteration|record)(_?(no|nr|num|number|index))?"
+    r"(index|row|sample|replicate|rep|run|trial|batch|plate|well|subject|patient|donor|serial|"
+    r"seq|sequence|step|frame|iteration|record)(_?(no|nr|num|number|index))?"
 )
 
 
@@ -48,13 +48,12 @@ def classify(name: Hashable, column: np.ndarray, groups: Groups) -> str | None:
 
     `column` is `(rows,)`, sorted by environment, with at least two distinct values.
     """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(name)).lower()
-    words = re.sub(r"[\W_]+", "_", spaced).strip("_")
+    words = _words(name)
     if _STAMP_NAME.fullmatch(words):
         return "timestamp"
-    whole = _is_whole(column[:_PROBE]) and _is_whole(column)
-    if whole and (_ID_NAME.fullmatch(words) or name == ""):
+    if is_identifier(name, column):
         return "identifier"
+    whole = _is_whole(column)
     if whole and _is_date(column):
         return "timestamp"
 
@@ -81,8 +80,18 @@ def classify(name: Hashable, column: np.ndarray, groups: Groups) -> str | None:
     return None
 
 
+def is_identifier(name: Hashable, column: np.ndarray) -> bool:
+    """Whether a column holds integers under a name such as `batch` or `user_id`."""
+    return bool(name == "" or _ID_NAME.fullmatch(_words(name))) and _is_whole(column)
+
+
+def _words(name: Hashable) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", str(name)).lower()
+    return re.sub(r"[\W_]+", "_", spaced).strip("_")
+
+
 def _is_whole(values: np.ndarray) -> bool:
-    return not (values > np.floor(values)).any()
+    return not any((part > np.floor(part)).any() for part in (values[:_PROBE], values))
 
 
 def _is_unix_time(values: np.ndarray) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from litjax._tables.environments import Groups
+from litjax._tables.labels import Groups
 
 # Gaps are root mean squares, in units of the column's usual spread.
 _NEAR = 1e-2  # A correlation of 0.99995. A larger gap in any environment separates two columns.

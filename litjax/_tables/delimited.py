@@ -1,135 +1,169 @@
-"""CSV and its relatives. Arrow splits regular blocks, and the standard library the others."""
+"""CSV and its relatives, which Arrow splits a block of lines at a time."""
 
 import csv
-from collections.abc import Iterator
-from itertools import islice
-from typing import IO
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import chain
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv as arrow_csv
+from pyarrow import csv as arrow
 
 from litjax._core.errors import InputError
+from litjax._tables import limits
+from litjax._tables.decoding import PIECE, decode
 from litjax._tables.grid import Grid
-from litjax._tables.header import HEAD_ROWS, NUMERIC, find_header
+from litjax._tables.header import HEAD_ROWS, NUMERIC
 from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
 
-_SEPARATORS = ",\t;|"
-_HEAD_CHARACTERS = 4 << 20  # Stops the search for a header early in a very wide file.
-_SNIFFED_CHARACTERS = 1000  # Of each line.
-_QUOTED_LINES = 1000  # A quote that stays open for longer is a stray one.
-# A block has a fixed cost for each column, so wide files take larger blocks.
-_BLOCK, _BLOCK_PER_COLUMN, _MAX_BLOCK = 4 << 20, 8 << 10, 48 << 20
+# A block has a fixed cost for each column, so it holds enough lines to be worth that.
+_BLOCK_LINES, _MIN_BLOCK, _MAX_BLOCK = 1000, 4 << 20, 40 << 20
+_SNIFFED = 300  # Characters of each line that are enough to show the separator.
 
 
-def read_delimited(text: IO[str], size: int, request: Request, origin: str) -> Sheet:
-    """Read text of at least `size` bytes."""
-    head = [line.replace("\ufeff", "").replace("\0", "") for line in islice(text, 5)]
-    head += text.readlines(_HEAD_CHARACTERS)
-    if head and head[0].lstrip().startswith(("{", "[{", "[[", "<?xml", "<!DOCTYPE", "<html")):
-        raise InputError(f"{origin} holds JSON or markup, not a table. Save it as CSV.")
-    separator = _separator(head[:HEAD_ROWS])
-    first = list(islice(_records(head, separator, 0, origin), HEAD_ROWS))
-    header = find_header([row for row, _, _ in first], request, origin)
-    grid = Grid(header, request, origin, "line")
-    # Later lines may well be longer than the first, so only half of the estimate is certain.
-    grid.expect(size * len(head) // len("".join(head).encode(text.encoding)) // 2)  # type: ignore[attr-defined]
-
-    done = first[header.skip - 1][2] if header.skip else 0
-    length = min(max(_BLOCK, _BLOCK_PER_COLUMN * grid.width), _MAX_BLOCK)
-    for block in _blocks("".join(head[done:]), text, length):
+def read_delimited(
+    stream: IO[bytes], progress: Callable[[], float], request: Request, origin: str
+) -> Sheet:
+    """Read a table of text. `progress` gives the share of the file that has been fetched."""
+    blocks = _blocks(decode(stream, request.encoding, origin, request.repairs))
+    first = next(blocks)
+    mark = _separator([line[:_SNIFFED] for line in first.split("\n", HEAD_ROWS)[:-1]])
+    head, ends = [], [0]
+    reader = _cells(_tidy("\n".join(first[:_MAX_BLOCK].split("\n", HEAD_ROWS)[:-1]), mark), mark)
+    with suppress(csv.Error):  # An open quote, which is found and named below.
+        for row in reader:
+            head.append(row)
+            ends.append(reader.line_num)
+    grid = Grid(head, [end + 1 for end in ends], request, origin, "line")
+    done, counted = ends[grid.header.skip], False
+    for block in chain([first.split("\n", done)[-1]], blocks):
         count = block.count("\n")
-        columns = _split_regular(block, separator, grid.width)
-        if columns is not None and len(columns[0]) == count:
-            grid.add_columns(columns, np.arange(done + 1, done + 1 + count))
-        else:
-            lines = [line + "\n" for line in block.split("\n")[:-1]]
-            records = list(_records(lines, separator, done, origin))
-            grid.add_rows([row for row, _, _ in records], [line for _, line, _ in records])
+        if not counted and (done + count) * grid.variables > limits.LIMITS["cells"][0] * progress():
+            counted = _count_ahead(stream, done + count, grid.variables)
+        if "\0" in block:
+            line = done + 1 + block.count("\n", 0, block.index("\0"))
+            request.repairs.add("nul", grid.place(line))
+        _split(_tidy(block, mark).encode(), mark, grid, done + 1)
         done += count
     return grid.finish()
 
 
+def _blocks(pieces: Iterator[str]) -> Iterator[str]:
+    """Runs of whole lines that do not end inside quotes."""
+    held, lines, size, open_line = [], 0, 0, 0
+    for piece in pieces:
+        limits.check("bytes in one line", open_line + piece.find("\n") % (len(piece) + 1))
+        open_line = len(piece) - piece.rfind("\n") + (0 if "\n" in piece else open_line) - 1
+        held.append(piece)
+        size += len(piece)
+        lines += piece.count("\n") if lines < _BLOCK_LINES else 0
+        if lines and size >= (_MIN_BLOCK if lines >= _BLOCK_LINES else _MAX_BLOCK):
+            text = "".join(held)
+            end = _last_break(text)
+            held, lines, size = [text[end:]], 0, 0
+            text = text[:end]
+            yield text
+    yield "".join(held).removesuffix("\n") + "\n"
+
+
+def _last_break(text: str) -> int:
+    """The end of the last line that closes its quotes. One that stays open for long is a stray."""
+    end = last = text.rfind("\n") + 1
+    quotes = text.count('"', 0, end) if '"' in text else 0
+    for _ in range(_BLOCK_LINES):
+        if quotes % 2 == 0:
+            return end or last
+        start = text.rfind("\n", 0, end - 1) + 1
+        end, quotes = start, quotes - text.count('"', start, end)
+    return last
+
+
+def _count_ahead(stream: IO[bytes], lines: int, variables: int) -> bool:
+    """Refuse a file with too many cells by counting its lines: that is quicker than parsing."""
+    here = stream.tell()
+    while piece := stream.read(PIECE):
+        lines += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
+        limits.check("cells", lines * variables)
+    stream.seek(here)
+    return True
+
+
 def _separator(lines: list[str]) -> str:
-    """The separator that leaves the most text in cells that are numbers."""
-    lines = [line[:_SNIFFED_CHARACTERS].rstrip("\n") for line in lines if line.strip()]
+    """Of the separators that most lines have, the one that leaves the most text in numbers."""
+    lines = [line for line in lines if line.strip()]
 
-    def merit(separator: str) -> tuple[int, int]:
-        rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
-        numeric = sum(len(cell.strip()) for row in rows for cell in row if NUMERIC.fullmatch(cell))
-        return numeric, sum(len(row) > 1 for row in rows)
+    def merit(mark: str) -> int:
+        cells = chain.from_iterable(next(_cells(line, mark)) for line in lines)
+        return sum(len(cell.strip()) for cell in cells if NUMERIC.fullmatch(cell))
 
-    common = [mark for mark in _SEPARATORS if 2 * sum(mark in line for line in lines) > len(lines)]
-    if common == [","] and "," not in lines[0] and merit(";")[0] > merit(",")[0]:
-        return ";"  # A single column with decimal commas.
-    if common:
-        return max(common, key=merit)
-    return max(_SEPARATORS + " ", key=lambda mark: merit(mark)[0])
+    common = [mark for mark in ",\t;|" if 2 * sum(mark in line for line in lines) > len(lines)]
+    if common == [","] and "," not in lines[0]:
+        common.append(";")  # It may be a single column with decimal commas.
+    return common[0] if len(common) == 1 else max(common or ",\t;| ", key=merit)
 
 
-def _blocks(start: str, text: IO[str], length: int) -> Iterator[str]:
-    """Whole lines of about `length` characters that do not end inside quotes."""
-    while block := start + text.read(max(length - len(start), 0)) + text.readline():
-        start = ""
-        if block.count('"') % 2:
-            more = []
-            for line in islice(text, _QUOTED_LINES):
-                more.append(line)
-                if line.count('"') % 2:
-                    break
-            block += "".join(more)
-        block = block.replace("\0", "")  # Padding, from fixed-width exports.
-        yield block if block.endswith("\n") else block + "\n"
+def _tidy(text: str, mark: str) -> str:
+    """Text without the padding that hides a quote or an empty cell from the parser."""
+    if "\0" in text:
+        text = re.sub("\0+", "  ", text)  # One space would still join digits, as thousands.
+    if mark == " ":
+        return re.sub(r'("[^"\n]*")|(?<![^ \n]) +| +$', r"\1", text, flags=re.MULTILINE)
+    return re.sub(f'[{mark}] +"', f'{mark}"', text) if '"' in text and ' "' in text else text
 
 
-def _split_regular(block: str, separator: str, width: int) -> list[pa.Array] | None:
-    """The columns of a block in which every line has `width` cells, or else None."""
-    if separator == " " or ('"' in block and f'{separator} "' in block):
-        return None
-    names = [str(position) for position in range(width)]
-    data = block.encode()
-    try:
-        table = arrow_csv.read_csv(
-            pa.py_buffer(data),
-            arrow_csv.ReadOptions(use_threads=False, column_names=names, block_size=len(data) + 1),
-            arrow_csv.ParseOptions(
-                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
-            ),
-            arrow_csv.ConvertOptions(
-                check_utf8=False,
-                column_types=dict.fromkeys(names, pa.string()),
-                null_values=[""],
-                strings_can_be_null=True,
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    return [column.chunk(0) for column in table.combine_chunks().columns]
+def _cells(text: str, mark: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=mark)
 
 
-def _records(
-    lines: list[str], separator: str, before: int, origin: str
-) -> Iterator[tuple[list[str], int, int]]:
-    """Each row with its first and last line, counting `before` lines ahead of `lines`."""
-    source = (line.strip() + "\n" for line in lines) if separator == " " else lines
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    first = before + 1
-    try:
-        for row in reader:
-            last = before + reader.line_num
-            if last > first and any(_holds_row(cell, separator, len(row)) for cell in row):
-                raise csv.Error
-            yield row, first, last
-            first = last + 1
-    except csv.Error as error:
-        raise InputError(
-            f"A quote that opens in line {first} of {origin} does not close, or a cell there is "
-            "extremely long. Close or remove the quote."
-        ) from error
+def _split(block: bytes, mark: str, grid: Grid, first: int) -> None:
+    """Add the rows of a block that starts with line `first`."""
+    lines = first + _row_starts(block, mark, grid, first)
+    if not len(lines):
+        return
+    uneven: dict[int, str] = {}
+
+    def set_apart(row: Any) -> str:
+        uneven[row.number - 1] = row.text
+        return "skip"
+
+    names = list(map(str, range(grid.width)))
+    table = arrow.read_csv(
+        pa.py_buffer(block),
+        arrow.ReadOptions(use_threads=False, column_names=names, block_size=len(block) + 1),
+        arrow.ParseOptions(delimiter=mark, newlines_in_values=True, invalid_row_handler=set_apart),
+        arrow.ConvertOptions(
+            check_utf8=False,
+            column_types=dict.fromkeys(names, pa.string()),
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
+    )
+    if uneven:
+        rows = [next(_cells(text, mark)) for text in uneven.values()]
+        rest, rest_lines = grid.square(rows, lines[list(uneven)])
+        lines = np.r_[np.delete(lines, list(uneven)), rest_lines]
+        table = pa.concat_tables([table, rest]).take(np.argsort(lines))
+    grid.add(table, np.sort(lines))
 
 
-def _holds_row(cell: str, separator: str, width: int) -> bool:
-    """Whether a quoted cell has swallowed a later line of the table."""
-    rows = (line.split(separator) for line in cell.split("\n")[1:])
-    return any(len(row) >= max(width, 2) and any(map(NUMERIC.fullmatch, row)) for row in rows)
+def _row_starts(block: bytes, mark: str, grid: Grid, first: int) -> np.ndarray:
+    """Which lines start a row, counted from 0. A quoted cell may span several."""
+    data = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    starts = np.diff(ends, prepend=-1) > 1
+    if b'"' in block and (np.searchsorted(np.flatnonzero(data == ord('"')), ends) % 2).any():
+        for cell in re.finditer(f'(?<![^\n{mark}])"(?:[^"]+|"")*+("?)'.encode(), block):
+            top, bottom = np.searchsorted(ends, cell.span()) if b"\n" in cell[0] else (0, 0)
+            inner = [line.split(mark) for line in cell[0].decode().split("\n")[1:]]
+            full = (row for row in inner if len(row) >= max(grid.width, 2))
+            if not cell[1] or any(map(NUMERIC.fullmatch, chain.from_iterable(full))):
+                raise InputError(
+                    f"A quote that opens in {grid.place(first + top)} does not close. "
+                    "Close or remove the quote."
+                )
+            starts[top + 1 : bottom + 1] = False
+    return np.flatnonzero(starts)

@@ -1,27 +1,36 @@
 """Sheets from files, whose format is told by their content. Each reader is imported on demand."""
 
+import codecs
+import io
+import json
 import os
-from collections.abc import Hashable, Sequence
-from contextlib import ExitStack
+import shutil
+import sys
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import ExitStack, suppress
 from difflib import get_close_matches
-from importlib import import_module
-from io import BytesIO
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 from zipfile import ZipFile
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from litjax._core.errors import InputError, listing
+from litjax._tables import limits
+from litjax._tables.decoding import as_text
 from litjax._tables.delimited import read_delimited
-from litjax._tables.frames import cells_of, choose_layer, from_annotated
-from litjax._tables.request import Request
+from litjax._tables.frames import from_annotated, from_arrow, to_sheet
+from litjax._tables.request import IN_MEMORY, Request
 from litjax._tables.sheet import Sheet
-from litjax._tables.streams import as_text, open_bytes, peek
+from litjax._tables.workbook import read_workbook
 
-_PACKED = (".gz", ".bz2", ".xz", ".zip")
-_PARQUET, _HDF5 = b"PAR1\x15", b"\x89HDF"
 _SMALL_FILE = 4 << 20  # Bytes. Thousands of these must not all stay open.
+_PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_EXTRAS = {"openpyxl": "excel", "anndata": "anndata", "h5py": "anndata"}
 
 
 def stems(paths: Sequence[Any]) -> list[Hashable]:
@@ -45,106 +54,153 @@ def open_file(source: Any, request: Request, single: bool = False) -> dict[Hasha
     if "\n" in origin:
         raise InputError("Expected a file's path, not its text. Wrap the text in io.StringIO.")
     try:
-        with ExitStack() as stack:
-            stream, size = stack.enter_context(open_bytes(source))
-            if not peek(stream).startswith((_PARQUET, _HDF5)):
-                return _read_rows(stream, size, request, origin, single)
-            # These formats are read later, a column at a time.
-            if size < _SMALL_FILE:
-                stream = BytesIO(stream.read())
-            else:
-                request.spool.enter_context(stack.pop_all())
-            is_parquet = peek(stream).startswith(_PARQUET)
-            return {0: _parquet(stream, origin) if is_parquet else _h5ad(stream, request, origin)}
-    except FileNotFoundError as error:
-        raise _not_found(origin) from error
-    except IsADirectoryError as error:
-        raise InputError(f"{origin} is a folder. List the files in it instead.") from error
-    except PermissionError as error:
-        raise InputError(f"{origin} may not be read. Check its permissions.") from error
+        if is_path and source != "-" and Path(source).expanduser().is_dir():
+            return {0: _folder(Path(source).expanduser(), origin)}
+        with ExitStack() as opened:
+            return _read(_open(source, opened), opened, request, origin, single)
     except (InputError, MemoryError):
         raise
+    except FileNotFoundError as error:
+        path, hint = Path(origin), "Check the path."
+        with suppress(OSError, IndexError):
+            nearest = get_close_matches(path.name, os.listdir(path.parent), n=1, cutoff=0.75)[0]
+            hint = f"Did you mean {path.with_name(nearest)}?"
+        raise InputError(f"The file {origin} does not exist. {hint}") from error
     except Exception as error:  # Each format's library has its own errors for a damaged file.
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
-        raise InputError(
-            f"Cannot read {origin}: {cause}. Check that the file is whole, or export it again."
-        ) from error
+        remedy = "Check that the file is whole, or export it again."
+        if isinstance(error, OSError) and error.errno:
+            remedy = "Check its permissions, and that TMPDIR has room for twice its size."
+        elif isinstance(error, ImportError) and error.name in _EXTRAS:
+            remedy = f"Install it: pip install 'litjax[{_EXTRAS[error.name]}]'"
+        raise InputError(f"Cannot read {origin}: {cause}. {remedy}") from error
 
 
-def _read_rows(
-    stream: IO[bytes], size: int, request: Request, origin: str, single: bool
+def _open(source: Any, opened: ExitStack) -> IO[bytes]:
+    """A stream of bytes that can seek, and that has no name to suggest a format."""
+    if source == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("Standard input is empty. Pipe a table in, or give a file's path.")
+        source = getattr(sys.stdin, "buffer", sys.stdin)
+    elif isinstance(source, str | os.PathLike):
+        source = opened.enter_context(Path(source).expanduser().open("rb"))
+        if source.seekable():
+            source.raw.name = ""
+            return source
+    copy = opened.enter_context(SpooledTemporaryFile(IN_MEMORY))  # noqa: SIM115
+    is_text = isinstance(source.read(0), str)
+    shutil.copyfileobj(
+        source, codecs.getwriter("utf-8")(copy, "surrogateescape") if is_text else copy
+    )
+    return copy
+
+
+def _read(
+    raw: IO[bytes], opened: ExitStack, request: Request, origin: str, single: bool
 ) -> dict[Hashable, Sheet]:
-    start = peek(stream)
+    from xopen import xopen
+
+    size = raw.seek(0, io.SEEK_END)
+    raw.seek(0)
+    stream: IO[bytes] = opened.enter_context(xopen(raw, "rb", threads=0))
+    start = stream.read(_SMALL_FILE)
+    if small := len(start) < _SMALL_FILE:
+        stream = io.BytesIO(start)
+    stream.seek(0)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{origin} is an old or password-protected Excel file. Save it as plain xlsx or CSV."
-        )
+        raise InputError(f"{origin} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if start.startswith(b"PK\x03\x04"):
         archive = ZipFile(stream)
         members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
         if "xl/workbook.xml" in members:
-            from litjax._tables.workbook import read_workbook
-
-            book = _extra("openpyxl", "excel").load_workbook(stream, read_only=True, data_only=True)
-            return read_workbook(book, request, origin, single)
+            return read_workbook(stream, request, origin, single)
         if len(members) != 1:
-            raise InputError(
-                f"{origin} is an archive of {listing(members)}. Unpack it, or save it as CSV."
-            )
+            raise InputError(f"{origin} is an archive of {listing(members)}. Unpack it.")
         stream = archive.open(members[0])
-    with as_text(stream, origin) as text:
-        return {0: read_delimited(text, size, request, origin)}
+    for magic, reader in _FORMATS.items():
+        if start.removeprefix(codecs.BOM_UTF8).lstrip().startswith(magic):
+            if not small:  # Its columns are read later, one at a time.
+                request.opened.enter_context(opened.pop_all())
+            return {0: reader(stream, request, origin)}
+    return {0: read_delimited(stream, lambda: raw.tell() / (size or 1), request, origin)}
 
 
-def _parquet(stream: IO[bytes], origin: str) -> Sheet:
+def _parquet(stream: IO[bytes], request: Request, origin: str) -> Sheet:
     from pyarrow.parquet import ParquetFile
 
     file = ParquetFile(stream)
-    schema = file.schema_arrow
-    indices = [
-        i for i in (schema.pandas_metadata or {}).get("index_columns", []) if i in schema.names
-    ]
-    names = [name for name in schema.names if name not in indices]
-
-    def load(name: str) -> Any:
-        try:
-            return cells_of(file.read([name], use_threads=False).column(0).to_pandas())
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"Column {name!r} of {origin} is damaged. Export it again.") from error
-
-    labels: dict[Hashable, Any] = {name: load(name) for name in indices if "__" not in name}
     rows = file.metadata.num_rows
-    return Sheet(list(names), rows, lambda j: load(names[j]), origin, annotations=labels)
+    return from_arrow(file.schema_arrow, rows, lambda n: file.read([n], use_threads=False), origin)
+
+
+def _feather(stream: IO[bytes], request: Request, origin: str) -> Sheet:
+    from pyarrow.feather import read_table
+
+    file = pa.ipc.open_file(stream)
+    rows = len(read_table(stream, [0], use_threads=False))
+    return from_arrow(file.schema, rows, lambda n: read_table(stream, [n], False, False), origin)
+
+
+def _folder(path: Path, origin: str) -> Sheet:
+    from pyarrow import dataset
+
+    keys = dataset.HivePartitioning.discover(infer_dictionary=True)
+    try:
+        parts = dataset.dataset(path, partitioning=keys)
+        schemas = [part.physical_schema for part in parts.get_fragments()]
+        schema = pa.unify_schemas([parts.schema, *schemas], promote_options="permissive")
+    except pa.ArrowInvalid as error:
+        raise InputError(f"{origin} is a folder, but not of Parquet. List its files.") from error
+    parts = parts.replace_schema(schema)
+    return from_arrow(schema, parts.count_rows(), lambda name: parts.to_table([name]), origin)
 
 
 def _h5ad(stream: IO[bytes], request: Request, origin: str) -> Sheet:
-    read_element = _extra("anndata", "anndata").io.read_elem
-    file = request.spool.enter_context(import_module("h5py").File(stream))
+    import anndata
+    import h5py
+
+    file, load = request.opened.enter_context(h5py.File(stream)), anndata.io.read_elem
     if "obs" not in file or "var" not in file:
         raise InputError(f"{origin} is HDF5 but not AnnData. Save it as h5ad, Parquet or CSV.")
-    layer = choose_layer(request.layer, list(file.get("layers", ())), "X" in file)
-    matrix = file["X" if layer is None else f"layers/{layer}"]
-    sheet = from_annotated(
-        lambda: read_element(matrix), read_element(file["obs"]), read_element(file["var"]).index
-    )
-    sheet.origin = origin
-    return sheet
+    paths = {None: "X", "raw": "raw/X"} | {n: f"layers/{n}" for n in file.get("layers", ())}
+    matrices = {
+        name: (
+            lambda at=at: load(file[at]),
+            load(file["raw/var" if at == "raw/X" else "var"]).index,
+        )
+        for name, at in paths.items()
+        if at in file
+    }
+    return from_annotated(matrices, load(file["obs"]), request.layer)._replace(origin=origin)
 
 
-def _extra(module: str, extra: str) -> Any:
+def _prometheus(stream: IO[bytes], request: Request, origin: str) -> Sheet:
+    """The answer to a range query, as a long table with a column for each label."""
+    content = stream.read(limits.LIMITS["bytes of JSON"][0] + 1)
+    limits.check("bytes of JSON", len(content))
+    brackets = np.frombuffer(content.translate(None, _NOT_BRACKETS), np.uint8)
+    steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
+    limits.check("levels of nesting", int(steps.cumsum(dtype=np.int32).max(initial=0)))
+    text = as_text(content, origin, request.encoding)
     try:
-        return import_module(module)
-    except ImportError as error:
+        answer = json.loads(text)
+        series = answer.get("data", answer)["result"]
+        points = pd.DataFrame([point for one in series for point in one["values"]])
+        labels = pd.DataFrame([one["metric"] for one in series], dtype="category")
+        labels = labels.loc[labels.index.repeat([len(one["values"]) for one in series])]
+        labels["time"] = pd.to_datetime((1000 * points[0].to_numpy()).round(), unit="ms")
+        labels["value"] = points[1].to_numpy(float)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(
-            f"Reading this file needs {module}. Install it: pip install 'litjax[{extra}]'"
+            f"{origin} holds JSON or markup, and no series of a Prometheus range query. "
+            "Save it as CSV."
         ) from error
+    return to_sheet(labels)._replace(origin=origin, form="prometheus")
 
 
-def _not_found(origin: str) -> InputError:
-    path = Path(origin)
-    try:
-        nearest = get_close_matches(path.name, os.listdir(path.parent), n=1, cutoff=0.75)
-    except OSError:
-        nearest = []
-    hint = f"Did you mean {path.with_name(nearest[0])}?" if nearest else "Check the path."
-    return InputError(f"The file {origin} does not exist. {hint}")
+_FORMATS: dict[Any, Callable[[IO[bytes], Request, str], Sheet]] = {
+    b"PAR1\x15": _parquet,
+    b"ARROW1\0": _feather,
+    b"\x89HDF": _h5ad,
+    (b"{", b"[{", b"[[", b"<?xml", b"<!DOCTYPE", b"<html"): _prometheus,
+}

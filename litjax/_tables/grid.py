@@ -1,5 +1,6 @@
 """Collecting the cells of a text file or a worksheet, a block of rows at a time."""
 
+import pickle
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,158 +8,143 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from litjax._core.errors import InputError
-from litjax._tables.footer import summary_rows
-from litjax._tables.header import NUMERIC, Header, unnamed
-from litjax._tables.limits import check_size
-from litjax._tables.names import distinct
+from litjax._tables import limits
+from litjax._tables.header import NUMERIC, find_header
+from litjax._tables.names import distinct, fold
 from litjax._tables.numbers import decimal_mark
 from litjax._tables.request import Request
-from litjax._tables.sheet import Sheet
-from litjax._tables.spool import Ticket
+from litjax._tables.sheet import LEADING, Sheet
 
-_BLANKS = " \t\xa0\ufeff\x1a"  # With the marks that start and end a joined file.
-_SCREENED_COLUMNS = 8  # Enough to tell nearly every row of data from a header.
-_DECIMAL_CELLS = 20_000  # How many cells vote on the decimal mark.
+_BLANKS = " \t\xa0\x1a"  # With the mark that ends a file in DOS.
+_SCREENED = 8  # Columns that are enough to tell nearly every row of data from a header.
+_VOTES = 20_000  # Cells of a block that vote on the decimal mark.
 
 
 class Grid:
-    """The rows below a header, without empty rows and repeats of the header."""
+    """The rows below the header that `head`, a file's first rows, holds. `lines` numbers them."""
 
-    def __init__(self, header: Header, request: Request, origin: str, unit: str) -> None:
-        self._header, self._request, self._origin, self._unit = header, request, origin, unit
-        self.width = len(header.names)
-        self._names = distinct(header.names)[0]
-        self._tickets: dict[int, list[Ticket]] = {j: [] for j in request.wanted(self._names)}
-        self._filled = np.zeros(self.width, bool)
-        self._lines = [np.zeros(0, np.int32)]
-        self._short: list[int] = []
+    def __init__(
+        self, head: list[list[str]], lines: Sequence[int], request: Request, origin: str, unit: str
+    ) -> None:
+        limits.check("cells in one line", max(map(len, head), default=0))
+        head = [[cell.strip() for cell in row] for row in head]
+        if not any(map(any, head)):
+            raise InputError(f"{origin} is empty. Give it a header and a row for each sample.")
+        self.header = header = find_header(head, request.keys)
+        self.width, self._request, self._origin, self._unit = (
+            len(header.names),
+            request,
+            origin,
+            unit,
+        )
+        self._names = [f"Unnamed: {j}" if n == "" else n for j, n in enumerate(header.names)]
+        variables = request.variables(distinct(self._names)[0])
+        keys = [
+            j for j, name in enumerate(self._names) if j < LEADING or fold(name) in request.keys
+        ]
+        self.variables = len(variables)
+        self._stored: dict[int, list[int]] = {j: [] for j in keys + variables}
+        self._filled = np.array([name != "" for name in header.names])
+        self._lines: list[np.ndarray] = []
         self._decimal: str | None = None
-        self._summary = 0  # Rows at the end.
-        self.rows = 0
-        self.expect(0)
+        self._titles = [lines[number] for number in range(header.start) if any(head[number])]
 
-    def expect(self, rows: int) -> None:
-        """Refuse now if this many rows would be too many."""
-        check_size(rows, len(self._tickets) - (self._request.label is not None))
+    def place(self, line: int) -> str:
+        """A line's name in messages."""
+        return f"{self._unit} {line} of {self._origin}"
 
-    def add_rows(self, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
-        """Add rows of any length. `lines` says where each one stands."""
-        even, kept = [], []
+    def square(self, rows: list[list[str]], lines: np.ndarray) -> tuple[pa.Table, np.ndarray]:
+        """Rows of any length as `width` columns of text, without the remarks among them."""
+        even, kept, remarks, short = [], [], [], []
         for row, line in zip(rows, lines, strict=True):
-            if not row or (len(row) != self.width and row[0].startswith("# ")):
+            if len(row) != self.width and not "".join(row).strip(_BLANKS):
                 continue
-            if any(cell.strip() for cell in row[self.width :]):
+            lone = len(row) == 1 < self.width and not NUMERIC.fullmatch(row[0])
+            if lone or (len(row) != self.width and row[0].startswith("# ")):
+                remarks.append(line)
+                continue
+            if "".join(row[self.width :]).strip():
                 raise InputError(
-                    f"{self._unit.capitalize()} {line} of {self._origin} has {len(row)} cells but "
-                    f"the header has {self.width}. Name every column, and put quotes around text "
-                    "or decimal commas that contain the separator."
+                    f"There are {len(row)} cells in {self.place(line)} but the header has "
+                    f"{self.width}. Name every column, and quote cells that hold the separator."
                 )
-            if len(row) < self.width and any(cell.strip() for cell in row):
-                self._short.append(line)
-            even.append([*row[: self.width], *[""] * (self.width - len(row))])
+            short += [line] * (len(row) < self.width)
+            even.append(row + [""] * (self.width - len(row)))
             kept.append(line)
-        if even:
-            columns = zip(*even, strict=True)
-            arrays = [pa.array([cell or None for cell in cells], pa.string()) for cells in columns]
-            self.add_columns(arrays, np.array(kept))
+        self._request.repairs.add_rows("remark", remarks, self.place)
+        self._request.repairs.add_rows("short", short, self.place)
+        columns = [pa.array([row[j] or None for row in even], "string") for j in range(self.width)]
+        return pa.table(columns, list(map(str, range(self.width)))), np.array(kept, int)
 
-    def add_columns(self, columns: list[pa.Array], lines: np.ndarray) -> None:
-        """Add a block as `width` arrays of text, with nulls for empty cells."""
-        empty = _rows_among(columns, [])
-        idle = np.union1d(empty, self._repeated_headers(columns, empty, lines))
-        if len(idle) == len(lines):
-            return
-        if len(idle):
-            keep = pa.array(np.delete(np.arange(len(lines)), idle))
-            columns, lines = [column.take(keep) for column in columns], np.delete(lines, idle)
-        self.rows += len(lines)
-        self.expect(self.rows)
-        if self._decimal is None:
-            sample = [column[: 1 + _DECIMAL_CELLS // self.width] for column in columns]
-            self._decimal = decimal_mark(pa.concat_arrays(sample))
-        self._filled |= [column.null_count < len(column) for column in columns]
+    def add(self, block: pa.Table, lines: np.ndarray) -> None:
+        """Add `width` columns of text, with nulls for empty cells."""
+        empty = _rows_among(block.columns, [])
+        if len(idle := np.r_[empty, self._repeated_headers(block, empty, lines)]):
+            block, lines = (
+                block.take(np.delete(np.arange(len(lines)), idle)),
+                np.delete(lines, idle),
+            )
         self._lines.append(lines.astype(np.int32))
-        self._summary = summary_rows(columns)
-        for position, tickets in self._tickets.items():
-            tickets.append(self._request.spool.put(columns[position]))
+        limits.check("cells", sum(map(len, self._lines)) * self.variables)
+        columns = block.columns
+        if self._decimal is None:
+            sample = block[: 1 + _VOTES // self.width].columns
+            votes = pa.chunked_array(
+                [part for column in sample for part in column.chunks], "string"
+            )
+            self._decimal = decimal_mark(votes)
+        self._filled |= [column.null_count < len(column) for column in columns]
+        for position, offsets in self._stored.items():
+            offsets.append(self._request.scratch.seek(0, 2))
+            pickle.dump(columns[position].chunks, self._request.scratch, protocol=5)
 
     def _repeated_headers(
-        self, columns: list[pa.Array], empty: np.ndarray, lines: np.ndarray
+        self, block: pa.Table, empty: np.ndarray, lines: np.ndarray
     ) -> np.ndarray:
         """The rows that repeat the header, as where files were joined end to end."""
-        names = [str(name).lower() for name in self._header.names]
-        if all(map(NUMERIC.fullmatch, names)):  # Data can look like this header.
-            return np.zeros(0, int)
-        names = ["" if name == unnamed(j).lower() else name for j, name in enumerate(names)]
-        worded = [c for c, name in zip(columns, names, strict=True) if not NUMERIC.fullmatch(name)]
-        screened, repeats = worded[:_SCREENED_COLUMNS], []
-        for row in np.setdiff1d(_rows_among(screened, names), empty):
-            cells = [(column[row].as_py() or "").strip(_BLANKS).lower() for column in columns]
+        names = [str(name).lower() for name in self.header.names]
+        worded = [block[j] for j, name in enumerate(names) if not NUMERIC.fullmatch(name)]
+        repeats = []
+        for row in np.setdiff1d(_rows_among(worded[:_SCREENED], names), empty) if worded else ():
+            cells = [(column[row].as_py() or "").strip(_BLANKS).lower() for column in block]
             if cells == names:
                 repeats.append(row)
             elif sorted(cells) == sorted(names):
                 raise InputError(
-                    f"The header repeats in {self._unit} {lines[row]} of {self._origin} with its "
-                    "columns in another order. Pass the parts as separate files."
+                    f"The header repeats in {self.place(lines[row])} with its columns in another "
+                    "order. Pass the parts as separate files."
                 )
+        self._request.repairs.add_rows("remark", lines[repeats], self.place)
         return np.array(repeats, int)
 
     def finish(self) -> Sheet:
-        """The sheet of all rows added."""
-        if not self.rows:
-            raise InputError(f"{self._origin} has a header but no rows. Add a row for each sample.")
-        lines = np.concatenate(self._lines)
-        rows = self.rows - self._summary
-        kept = [j for j in range(self.width) if self._filled[j] or self._names[j] != unnamed(j)]
+        """The sheet of all rows added, without columns that have neither a name nor a cell."""
+        origin, repairs, scratch = self._origin, self._request.repairs, self._request.scratch
+        if not sum(map(len, self._lines)):
+            raise InputError(f"{origin} has a header but no rows. Add a row for each sample.")
+        lines, kept = np.concatenate(self._lines), np.flatnonzero(self._filled)
+        self._lines.clear()
+        repairs.add_rows("title", self._titles, self.place)
+        if not (named := self.header.skip > self.header.start):
+            repairs.add("unnamed", origin)
+        if self.header.shifted:
+            repairs.add("shifted", origin)
 
         def column(position: int) -> pa.ChunkedArray:
-            tickets = self._tickets.get(kept[position])
-            if tickets is None:  # Another file spells the name differently, or it is ignored.
-                return pa.chunked_array([pa.nulls(rows, pa.string())])
-            return pa.chunked_array([self._request.spool.get(t) for t in tickets])[:rows]
+            chunks = []
+            for offset in self._stored.get(kept[position], ()):
+                scratch.seek(offset)
+                chunks += pickle.load(scratch)
+            return pa.chunked_array(chunks or [pa.nulls(len(lines), "string")])
 
-        return Sheet(
-            [self._header.names[position] for position in kept],
-            rows,
-            column,
-            origin=self._origin,
-            lines=lines,
-            unit=self._unit,
-            decimal=self._decimal,
-            named=self._header.named,
-            warnings=self._warnings(lines[rows:]),
-        )
+        def place(row: int) -> str:
+            return self.place(lines[row])
 
-    def _warnings(self, summary: np.ndarray) -> list[str]:
-        unit, origin = self._unit, self._origin
-        warnings = []
-        if not self._header.named:
-            warnings.append(
-                f"{origin} starts with numbers, so its columns are named by position. "
-                "Add a header with words to name them."
-            )
-        if self._header.shifted:
-            warnings.append(
-                f"The header of {origin} is one name short, so the first column was read as row "
-                "names. If it is another column that lacks a name, add that name."
-            )
-        if self._short:
-            warnings.append(
-                f"Some rows have fewer cells than the header: {len(self._short):,}, starting with "
-                f"{unit} {self._short[0]} of {origin}. Their last cells were read as missing: "
-                "check that the file is whole."
-            )
-        if len(summary):
-            where = f"{unit} {summary[0]}"
-            if len(summary) > 1:
-                where = f"{unit}s {summary[0]} to {summary[-1]}"
-            warnings.append(
-                f"The summary in {where} of {origin} was skipped. Rename it to keep it."
-            )
-        return warnings
+        names = [self._names[position] for position in kept]
+        return Sheet(names, len(lines), column, origin, place, decimal=self._decimal, named=named)
 
 
-def _rows_among(columns: list[pa.Array], words: list[str]) -> np.ndarray:
+def _rows_among(columns: list[pa.ChunkedArray], words: list[str]) -> np.ndarray:
     """The rows in which every cell is empty or, in lower case, one of `words`."""
     allowed = pa.array(["", None, *words], pa.string())
     rows = np.arange(len(columns[0]))

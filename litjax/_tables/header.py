@@ -5,108 +5,110 @@ from collections import Counter
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from litjax._core.errors import InputError
+from litjax._tables.names import fold
 from litjax._tables.numbers import MISSING
-from litjax._tables.request import Request
 
 HEAD_ROWS = 100  # More than any title block, with rows of data to spare.
 NUMERIC = re.compile(r"\s*[-+\u2212$€£(]?[.,]?\d[\d.,]*([eE][-+]?\d+)?[%)]?\s*")
-
 _COLUMNS = 200  # As many as it takes to tell a header from a title or from data.
 
 
 class Header(NamedTuple):
-    """The columns' names, and the number of rows before the data.
-
-    Attributes:
-        named: Whether the names come from the file, and are not positions.
-        shifted: Whether the file's names were one short, and so start at the second column.
-    """
+    """The columns' names, with "" for none, which stand in the rows from `start` up to `skip`."""
 
     names: list[Hashable]
+    start: int
     skip: int
-    named: bool = True
-    shifted: bool = False
+    shifted: bool = False  # Whether they were one short, and so begin at the second column.
 
 
-def find_header(rows: list[list[str]], request: Request, origin: str) -> Header:
-    """Choose the row that names the columns. A table of bare numbers has none."""
-    rows = [[cell.strip() for cell in row] for row in rows]
+def find_header(rows: list[list[str]], keys: set[str]) -> Header:
+    """Choose the rows that name the columns. `keys` are names that the header should have."""
     written = [number for number, row in enumerate(rows) if any(row)]
-    if not written:
-        raise InputError(f"{origin} is empty. Give it a header and a row for each sample.")
     body = [rows[number] for number in written[len(written) // 2 :]]
-    start = _locate(rows, written, body, request)
-    names = list(rows[start])
     width = Counter(map(len, body)).most_common(1)[0][0]
+    used = {j for row in body for j, cell in enumerate(row[:_COLUMNS]) if cell}
+    filled = [sum(map(bool, row[:_COLUMNS])) for row in rows]
+    wide = [number for number in written if 2 * filled[number] > len(used)] or written
+    sample = [row[:_COLUMNS] for row in body[:: 1 + len(body) // 4]]
+    numeric = {j for row in sample for j, cell in enumerate(row) if NUMERIC.fullmatch(cell)}
+    worded = [number for number in written if _is_words(rows[number], numeric)]
 
-    if not _has_label(names, request) and _is_data(names, body):
+    def has_key(number: int) -> bool:
+        # A number proves nothing: data have those too.
+        words = {rows[number][0].lstrip("# "), *rows[number]} - {""}
+        return any(fold(word) in keys and not NUMERIC.fullmatch(word) for word in words)
+
+    # A label may equal its column's name, so a row of data is the header only if no other can be.
+    keyed = [number for number in wide if number in worded and has_key(number)]
+    keyed = keyed or next(([number] for number in wide if has_key(number)), [])
+    start = max(keyed, key=filled.__getitem__) if keyed else _past_titles(rows, wide, worded)
+    if not keyed and _is_data(rows[start], body[-1]):
         above = rows[start - 1] if start else []
         if not (above and _is_comment(above) and len(above) - (above[0] == "#") == width):
-            return Header(list(range(max(width, len(names)))), start, named=False)
-        names, start = list(above), start - 1
-    is_name = request.is_label(names[0]) or names[0].startswith("# of ")
-    if _is_comment(names) and not is_name:  # NumPy writes its header as a comment.
-        names[0] = names[0].removeprefix("#").strip()
+            return Header(list(range(max(width, len(rows[start])))), start, start)
+        start -= 1
+    names = list(rows[start])
+    if _is_comment(names) and fold(names[0]) not in keys and not names[0].startswith("# of "):
+        names[0] = names[0].removeprefix("#").strip()  # NumPy writes its header as a comment.
         names = names[1:] if not names[0] and len(names) > width else names
-    firsts = {row[0] for row in body}
-    short = width == len(names) + 1 and any(row[-1] for row in body)
-    shifted = short and len(firsts) == len(body) > 1
-    if shifted:
-        names.insert(0, "")  # R leaves its column of row names out of the header.
-    filled: list[Hashable] = [name or unnamed(position) for position, name in enumerate(names)]
-    return Header(filled, start + 1, shifted=shifted)
+    distinct_firsts = len({row[0] for row in body}) == len(body) > 1
+    if width == len(names) + 1 and any(row[-1] for row in body) and distinct_firsts:
+        return Header(["", *names], start, start + 1, True)  # R gives its row names no header.
+    return _join_levels(
+        rows, set(worded), Header(list(names), start, start + 1), min(numeric or {0})
+    )
 
 
-def unnamed(position: int) -> str:
-    """The name of a column that has none, as pandas spells it."""
-    return f"Unnamed: {position}"
-
-
-def _locate(
-    rows: list[list[str]], written: list[int], body: list[list[str]], request: Request
-) -> int:
-    filled = [sum(map(bool, row[:_COLUMNS])) for row in rows]
-    used = len({j for row in body for j, cell in enumerate(row[:_COLUMNS]) if cell})
-    wide = [number for number in written if 2 * filled[number] > used] or written
-    labelled = [n for n in wide if _has_label(rows[n], request)]
-    if labelled:
-        return max(labelled, key=filled.__getitem__)
+def _past_titles(rows: list[list[str]], wide: list[int], worded: list[int]) -> int:
+    """The first wide row. It yields to a fuller row of words, or an equal one after a gap."""
     wide = [number for number in wide if not _is_comment(rows[number])] or wide
     start = wide[0]
-    if not any(NUMERIC.fullmatch(cell) for cell in body[-1][:_COLUMNS] + body[0][:_COLUMNS]):
-        return start
-    # A title may have several cells too. It yields to a fuller row of words, or to an equally
-    # full one after a gap.
-    for number in wide[1:]:
-        cells = rows[number][:_COLUMNS]
-        gaps = sum(cell.lower() in MISSING for cell in cells if cell)
-        if any(map(NUMERIC.fullmatch, cells)) or 2 * gaps >= filled[number]:
-            continue
-        after_gap = not any(rows[number - 1]) and rows[number] != rows[start]
-        if filled[number] + (after_gap and number <= start + 3) > filled[start]:
+    for number in (number for number in wide if number in worded):
+        row, best = rows[number][:_COLUMNS], rows[start][:_COLUMNS]
+        after_gap = not any(rows[number - 1]) and number <= start + 3
+        favoured = (after_gap and row != best) or (start not in worded and len({*row}) == len(row))
+        if sum(map(bool, row)) + favoured > sum(map(bool, best)):
             start = number
     return start
 
 
-def _has_label(row: list[str], request: Request) -> bool:
-    """Whether the row names the column of labels. A number proves nothing: data have those too."""
-    if request.label is None or NUMERIC.fullmatch(str(request.label)):
-        return False
-    return request.is_label(row[0].lstrip("# ")) or any(map(request.is_label, row))
+def _join_levels(rows: list[list[str]], worded: set[int], header: Header, first: int) -> Header:
+    """Where one row does not tell the columns apart, join it with the rows of words around it."""
+    top, end, width = header.start, header.skip, len(header.names)
+    while top - 1 in worded and len(rows[top - 1]) == width:
+        top -= 1
+    while end in worded:
+        end += 1
+    levels = [(row + [""] * width)[:width] for row in rows[top:end]]
+    for level in levels[:-1]:  # A merged cell is written once, above its first column.
+        for j in range(first + 1, width):
+            level[j] = level[j] or (level[j - 1] if levels[-1][j] else "")
+    names: list[Hashable] = [":".join(filter(None, cells)) for cells in zip(*levels, strict=True)]
+    if len({*names[first:]} - {""}) <= len({*header.names[first:]} - {""}):
+        return header
+    # pandas puts the names of the index in a row of their own, below those of the levels.
+    end += end < len(rows) and not any(rows[end])
+    if end < len(rows) and any(rows[end]) and not any(rows[end][first:]):
+        names[:first], end = (rows[end] + [""] * first)[:first], end + 1
+    return Header(names, top, end)
 
 
 def _is_comment(row: list[str]) -> bool:
     return row[0] == "#" or row[0].startswith("# ")
 
 
-def _is_data(row: list[str], body: list[list[str]]) -> bool:
-    """Whether `row` has numbers where the body has, and they are not merely numbered columns."""
-    numeric = [
-        (cell, below)
-        for cell, below in zip(row[:_COLUMNS], body[-1], strict=False)
-        if NUMERIC.fullmatch(below) and cell.lower() not in MISSING
-    ]
+def _is_words(row: list[str], numeric: set[int]) -> bool:
+    """Whether a row has more words than numbers or gaps in the columns that hold numbers."""
+    cells = [cell for j, cell in enumerate(row[:_COLUMNS]) if j in numeric and cell]
+    words = sum(not NUMERIC.fullmatch(cell) and cell.lower() not in MISSING for cell in cells)
+    return 2 * words > len(cells)
+
+
+def _is_data(row: list[str], last: list[str]) -> bool:
+    """Whether `row` has numbers where the last has, and they are not merely numbered columns."""
+    pairs = zip(row[:_COLUMNS], last, strict=False)
+    numeric = [(a, b) for a, b in pairs if NUMERIC.fullmatch(b) and a.lower() not in MISSING]
     if not numeric or not all(NUMERIC.fullmatch(cell) for cell, _ in numeric):
         return False
     if not all(cell.isdecimal() for cell, _ in numeric):

@@ -1,30 +1,34 @@
-"""The sizes past which a table is refused before it is loaded."""
+"""The sizes past which the input is refused before it is loaded."""
 
 from litjax._core.errors import InputError
 
-MAX_VARIABLES = 20_000  # One float32 covariance of this many variables takes 1.6 GB.
-MAX_ENVIRONMENTS = 20_000  # About one for each gene of a genome-wide screen.
-MAX_CELLS = 1_000_000_000  # Rows times variables: 4 GB in float32.
+SPARE_ROWS = 10  # Rows beyond one per environment. Fewer say next to nothing about a spread.
+# What is counted: the limit, and the remedy.
+LIMITS = {
+    # One float32 covariance of this many variables takes 1.6 GB.
+    "columns": (20_000, "Choose some with `columns`, and check that rows are samples."),
+    # About one for each gene of a genome-wide screen.
+    "environments": (20_000, "Check that the labels name conditions, not single rows."),
+    # Rows times variables: 4 GB in float32.
+    "cells": (1_000_000_000, "Use a sample of the rows, or choose some `columns`."),
+    # Room for the million columns of a methylation array, of which `columns` picks some.
+    "bytes in one line": (16 << 20, "Check that rows are samples, and that each ends its line."),
+    "cells in one line": (1_000_000, "Check that rows are samples, and that each ends its line."),
+    # Excel's own limits.
+    "rows in one sheet": (1_048_576, "Delete the cells below the table, or save it as CSV."),
+    "cells in one sheet's row": (16_384, "Check that rows are samples, or save it as CSV."),
+    # These two are held in memory as objects, at many times their size.
+    "bytes in one expanded sheet": (1 << 30, "Save it as CSV or Parquet."),
+    "bytes of JSON": (256 << 20, "Query fewer series, or use a longer step."),
+    # A range query has six, and Python's parser gives up at about a thousand.
+    "levels of nesting": (100, "Save the table as CSV."),
+}
 
 
-def check_size(rows: int, variables: int) -> None:
-    """Refuse a table with too many variables or cells."""
-    if variables > MAX_VARIABLES:
+def check(what: str, count: int) -> None:
+    """Refuse a count that is past its limit."""
+    limit, remedy = LIMITS[what]
+    if count > limit:
         raise InputError(
-            f"The data have {variables:,} columns and the limit is {MAX_VARIABLES:,}. "
-            "Choose some with `columns`, and check that rows are samples, not variables."
-        )
-    if rows * variables > MAX_CELLS:
-        raise InputError(
-            f"The data have at least {rows:,} rows of {variables:,} columns and the limit is "
-            f"{MAX_CELLS:,} cells. Use a sample of the rows, or choose some `columns`."
-        )
-
-
-def check_environments(count: int) -> None:
-    """Refuse too many environments."""
-    if count > MAX_ENVIRONMENTS:
-        raise InputError(
-            f"The data have {count:,} environments and the limit is {MAX_ENVIRONMENTS:,}. "
-            "Check that the labels name conditions, not single rows, or use fewer of them."
+            f"The data have at least {count:,} {what} and the limit is {limit:,}. {remedy}"
         )

@@ -1,8 +1,8 @@
 """A column's cells as numbers, however people and spreadsheets spell them."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,171 +10,183 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from litjax._core.errors import InputError
-from litjax._tables.sheet import Cells, Sheet
 
 _GAPS = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none"]
 _GAPS += ["nil", "missing", "\\n", "-", "--", "\u2013", "\u2014", "?", "."]
 MISSING = frozenset(_GAPS)  # In lower case.
-ONE_UNIT = "Save it as plain numbers in one unit, or list it in `ignore`."
+READINGS = 10  # So many different numbers are measurements, not the names of a few levels.
+LONG = 20_000  # A column of more rows is text if a sample of its cells has no number.
+_SAMPLE, _PROBE = 1000, 64  # A failing cast is slow, so a probe of a few cells goes first.
 
 _GROUP = " '\u2019\u00a0\u202f"  # Marks between thousands that no locale uses for decimals.
-_NUMBER = r"^[+-]?(([1-9]\d{{0,2}}([{}]\d{{3}})+|\d+)({}\d*)?|{}\d+)(e[+-]?\d+)?$"
+_NUMBER = r"(?i)^[+-]?(([1-9]\d{{0,2}}([{}]\d{{3}})+|\d+)({}\d*)?|{}\d+)(e[+-]?\d+)?$"
 _WITH_POINT = _NUMBER.format("," + _GROUP, r"\.", r"\.")
 _WITH_COMMA = _NUMBER.format("." + _GROUP, ",", ",")
 _RESPELLINGS = (
     (r"^'|^=\"|\"$", ""),  # What keeps a number as text in a spreadsheet.
-    ("^[\u2212\u2013]", "-"),
-    ("e\u2212", "e-"),
+    ("(^|[eE])[\u2212\u2013]", r"\1-"),
     (r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2"),  # Negative numbers in accounts.
-    (r"^([+-]?)[$€£¥]\s?", r"\1"),
+    (r"^([+-]?)(\p{Sc})\s?(.*\d)(.*)", r"\1\3\4\2"),  # A currency is a unit.
 )
-_SPACE = r"[\s\x{a0}\x{202f}]"
 # Most letters need a space before them, since 1a and 2a are more likely names.
-_UNIT = rf"\d(?P<unit>{_SPACE}*[%€$£]|{_SPACE}+[\pL°/]+|[mun\x{{b5}}\x{{3bc}}]?s|°[cf]?|[kmg]i?b)$"
-_DOTTED = r"^\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*$"  # A decimal in English, thousands in German.
+_UNIT = r"(?:[\s\pZ]+[\pL°/]+|(?i:[mun\x{b5}]?s|min|°[cf]?|[kmgt]i?b)|[kKMG]|[\s\pZ]*%)?"
+_WITH_UNIT = rf"^(?P<number>.*\d)(?P<unit>{_UNIT}[\s\pZ]*\p{{Sc}}?)$"
 _TIME = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|^\d{1,2}:\d\d"
-_LONG, _SAMPLE = 20_000, 1000  # A long column is text if a sample of its cells has no number.
-_PROBE = 64  # A failing cast is slow, so a few cells go first.
+_NO_ROWS = np.zeros(0, int)
 
 
 class Numbers(NamedTuple):
-    """One column.
+    """One column."""
 
-    Attributes:
-        values: float64 `(rows,)`, NaN where the cell is missing or is not a number.
-        words: The rows whose cell is present but is not a number.
-        examples: Those cells, or None without any.
-        kind: What the column holds if it is not a measurement: "text", "timestamp" or "category".
-        unit: The unit that was dropped from the cells.
-        dotted: `bool[rows]`, the cells such as 1.234, if nothing shows that the point is decimal.
-    """
-
-    values: np.ndarray
-    words: np.ndarray = np.zeros(0, int)
-    examples: pa.ChunkedArray = None
-    kind: str = "text"
-    unit: str = ""
-    dotted: np.ndarray | None = None
+    values: np.ndarray  # float64 `(rows,)`, NaN where the cell is missing or is not a number.
+    words: np.ndarray = _NO_ROWS  # The rows whose cell is present but is not a number.
+    kind: str = "text"  # Or "timestamp" or "category": what it holds if not a measurement.
+    units: tuple[tuple[str, int], ...] = ()  # Each unit that was dropped, and its first row.
+    unclear: np.ndarray = _NO_ROWS  # The rows, such as 1,234, that can be read in two ways.
+    dotted: np.ndarray = _NO_ROWS  # Those such as 1.234, if nothing shows the point is decimal.
 
 
-def to_numbers(cells: Cells, sheet: Sheet, name: Hashable) -> Numbers:
-    """Interpret the cells of column `name`."""
+def to_text(cells: Any) -> pa.ChunkedArray:
+    """Cells as Arrow text."""
     if isinstance(cells, pa.ChunkedArray):
-        return _parse(cells, sheet, name)._replace(dotted=_dotted(cells, sheet))
-    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
-        return Numbers(cells.astype(float, copy=False))
+        return cells
     series = pd.Series(cells)
-    if series.dtype.kind == "c":
+    with suppress(pa.ArrowException):  # Only text and its categories convert at once.
+        if pd.api.types.is_string_dtype(series):
+            return pa.chunked_array([pa.array(series)]).cast(pa.string())
+    return pa.chunked_array([pa.array(map(str, series), "string")]).take(
+        pa.array(np.arange(len(series)), mask=series.isna().to_numpy())
+    )
+
+
+def to_numbers(cells: Any, decimal: str | None, name: Hashable) -> Numbers:
+    """Interpret one sheet's cells. `decimal` is the mark that the rest of its file shows."""
+    kind = "O" if isinstance(cells, pa.ChunkedArray) else cells.dtype.kind
+    if isinstance(cells, np.ndarray) and kind in "fiub":
+        return Numbers(cells.astype(float, copy=False))
+    if kind == "c":
         raise InputError(f"Column {name!r} is complex. Split it into real and imaginary parts.")
-    if series.dtype.kind in "fiu":
+    if kind in "fium":
+        series = pd.Series(cells).dt.total_seconds() if kind == "m" else cells
         return Numbers(series.to_numpy(float, na_value=np.nan))
-    if series.dtype.kind == "m":
-        return Numbers(series.dt.total_seconds().to_numpy(float, na_value=np.nan))
-    if series.dtype.kind == "M":
-        rows = np.flatnonzero(series.notna())
-        dates = pa.chunked_array([pa.repeat("a date", len(rows))])
-        return Numbers(np.full(len(series), np.nan), rows, dates, "timestamp")
-    text = pa.array([str(cell) for cell in series], pa.string(), mask=series.isna().to_numpy())
-    numbers = to_numbers(pa.chunked_array([text]), sheet, name)
-    categories = isinstance(series.dtype, pd.CategoricalDtype)
-    return numbers._replace(kind="category") if categories else numbers
+    if kind == "M":
+        return Numbers(np.full(len(cells), np.nan), np.flatnonzero(pd.notna(cells)), "timestamp")
+    numbers = _parse(text := to_text(cells), decimal)
+    fractions = decimal is None and (numbers.values > np.floor(numbers.values)).any()
+    if fractions and decimal_mark(text[:_PROBE]) is None:
+        numbers = numbers._replace(
+            dotted=np.flatnonzero(matches(text, r"^\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*$"))
+        )
+    is_category = isinstance(getattr(cells, "dtype", None), pd.CategoricalDtype)
+    return numbers._replace(kind="category") if is_category else numbers
 
 
-def decimal_mark(text: pa.Array | pa.ChunkedArray) -> str | None:
+def join(parts: list[Numbers], quote: Callable[[int], str], name: Hashable) -> Numbers:
+    """The sheets' parts end to end, if all are on one scale. `quote` names a cell by its row."""
+    values = parts[0].values if len(parts) == 1 else np.concatenate([p.values for p in parts])
+    starts = np.cumsum([0, *(len(part.values) for part in parts[:-1])])
+    placed = list(zip(parts, starts, strict=True))
+    words, unclear, dotted = (
+        np.concatenate([getattr(part, field) + at for part, at in placed])
+        for field in ("words", "unclear", "dotted")
+    )
+    units: dict[str, int] = {}
+    for part, at in placed if any(part.units for part in parts) else ():
+        bare = [("", row) for row in np.flatnonzero(abs(part.values) > 0)[:1]]
+        units = {unit: row + at for unit, row in part.units or bare} | units
+    if len(units) == 2 and "" in units and max(units) in "$€£¥":
+        del units[""]  # A currency sign is often left out, but it does not change the scale.
+    mostly_numbers = (len(units) > 1 or len(unclear)) and np.isfinite(values).sum() > len(words)
+    if len(units) > 1:
+        if mostly_numbers and ("" in units or len(np.unique(values)) > READINGS or len(parts) > 1):
+            one, other = sorted(units.values())[:2]
+            raise InputError(
+                f"Column {name!r} has {quote(one)} but {quote(other)}. "
+                "Save it as plain numbers in one unit, or list it in `ignore`."
+            )
+        words = np.union1d(words, np.flatnonzero(~np.isnan(values)))  # Names, as of doses.
+        return Numbers(np.full(len(values), np.nan), words)
+    # With a decimal point in 1.002, the 998 beside it would have one too.
+    rest = np.delete(values, dotted) if len(dotted) else dotted
+    whole = len(rest) and not (rest > np.floor(rest)).any() and 100 <= np.fmax.reduce(rest) < 1000
+    if whole or (mostly_numbers and len(unclear)):
+        raise InputError(
+            f"Column {name!r} has {quote((dotted if whole else unclear)[0])}, where the mark could "
+            "be for decimals or thousands. Save all its numbers with a decimal point, and with no "
+            "thousands separator."
+        )
+    kind = next((part.kind for part in parts if len(part.words)), parts[0].kind)
+    return Numbers(values, words, kind, tuple(units.items()))
+
+
+def decimal_mark(text: pa.ChunkedArray) -> str | None:
     """The decimal mark that most of the unambiguous cells use."""
-    text = pc.utf8_lower(pc.utf8_trim_whitespace(text))
-    points, commas = (_matches(text, pattern).sum() for pattern in (_WITH_POINT, _WITH_COMMA))
+    text = pc.utf8_trim_whitespace(text.filter(pc.invert(pc.ascii_is_decimal(text))))
+    text = text.take(np.arange(0, len(text), 1 + len(text) // _SAMPLE))
+    points, commas = (matches(text, pattern).sum() for pattern in (_WITH_POINT, _WITH_COMMA))
     return None if points == commas else "." if points > commas else ","
 
 
-def _dotted(cells: pa.ChunkedArray, sheet: Sheet) -> np.ndarray | None:
-    if sheet.decimal is not None or not pc.any(pc.match_substring(cells, ".")).as_py():
-        return None
-    if decimal_mark(cells[:_PROBE]) is not None:
-        return None
-    return _matches(cells, _DOTTED)
-
-
-def _parse(cells: pa.ChunkedArray, sheet: Sheet, name: Hashable) -> Numbers:
-    """Try the cheap readings first: most columns need no pattern matching."""
-    if (values := _cast(cells, sheet.decimal)) is not None:
-        return Numbers(values)
-    if len(cells) > _LONG:
-        sample = _parse(cells.take(np.arange(0, len(cells), len(cells) // _SAMPLE)), sheet, None)
-        if len(sample.words) >= _SAMPLE / 2 and np.isnan(sample.values).all():
-            words = np.flatnonzero(pc.is_valid(cells))
-            return Numbers(np.full(len(cells), np.nan), words, cells.drop_null(), sample.kind)
-    text = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
-    text = pc.if_else(pc.is_in(text, pa.array(_GAPS)), None, text)
-    if (values := _cast(text, sheet.decimal)) is not None:
-        return Numbers(values)
-
-    present = np.asarray(pc.is_valid(text))
-    flags = pc.index_in(text, pa.array(["false", "true"]))
-    if flags.null_count == text.null_count:
-        return Numbers(np.asarray(flags).astype(float), kind="category")
-    for pattern, replacement in _RESPELLINGS:
-        text = pc.replace_substring_regex(text, pattern, replacement)
-    unit = _unit(text)
-    bare = pc.replace_substring(text, unit, "") if unit else text
-    values = _parse_spellings(bare, sheet, name)
-    if unit and name is not None:
-        # Dashboards write 950 and then 1.2 K, so a number without the unit may be on another scale.
-        marked = np.array(pc.ends_with(text, unit).fill_null(False)) & np.isfinite(values)
-        if marked.any() and (others := ~marked & (abs(values) > 0)).any():
-            one, other = int(marked.argmax()), int(others.argmax())
-            raise InputError(
-                f"Column {name!r} has {cells[one].as_py()!r} in {sheet.place(one)} but "
-                f"{cells[other].as_py()!r} in {sheet.place(other)}. {ONE_UNIT}"
-            )
-    words = np.flatnonzero(present & np.isnan(values))
-    if not len(words):
-        return Numbers(values, unit=unit.strip())
-    middle = int(words[len(words) // 2])
-    kind = "timestamp" if _matches(text[middle : middle + 1], _TIME)[0] else "text"
-    return Numbers(values, words, cells.take(words), kind, unit.strip())
-
-
-def _cast(text: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
-    if decimal == ",":
-        if pc.any(pc.match_substring(text, ".")).as_py():
-            return None
-        text = pc.replace_substring(text, ",", ".")
+def cast(text: pa.ChunkedArray, to: pa.DataType) -> np.ndarray | None:
+    """The cells, if Arrow can read them all as that type."""
     with suppress(pa.ArrowInvalid):
-        if len(text) > _PROBE:
-            text[:_PROBE].cast(pa.float64())
-        return text.cast(pa.float64()).to_numpy()
+        text[:_PROBE].cast(to)
+        return text.cast(to).to_numpy()
     return None
 
 
-def _parse_spellings(text: pa.ChunkedArray, sheet: Sheet, name: Hashable) -> np.ndarray:
-    point, comma = _matches(text, _WITH_POINT), _matches(text, _WITH_COMMA)
-    # A cell that fits both, such as 1,234, follows its column or else its file.
-    lead = int(point.sum()) - int(comma.sum())
-    mark = sheet.decimal if lead == 0 else "." if lead > 0 else ","
-    # Neither a sample, which has no name, nor a column of mostly words needs an answer.
-    matters = name is not None and 2 * (point | comma).sum() > len(text) - text.null_count
-    if mark is None and matters and (unclear := point & comma & _matches(text, ",")).any():
-        row = int(unclear.argmax())
-        raise InputError(
-            f"Column {name!r} has {text[row].as_py()!r} in {sheet.place(row)}, where the comma "
-            "could mark decimals or thousands. Save the numbers with a decimal point and no "
-            "thousands separator."
-        )
-    comma &= ~point | (mark == ",")
-    swapped = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
-    digits = pc.replace_substring_regex(pc.if_else(comma, swapped, text), f"[,{_GROUP}]", "")
-    valid = point | comma | _matches(text, r"^[+-]?inf(inity)?$")
-    return pc.if_else(valid, digits, None).cast(pa.float64()).to_numpy()
-
-
-def _unit(text: pa.ChunkedArray) -> str:
-    """The unit, such as `%` or ` ms`, if most cells have it and none has another."""
-    units = pc.struct_field(pc.extract_regex(text, _UNIT), "unit").drop_null()
-    if 2 * len(units) <= len(text) - text.null_count or len(units.unique()) > 1:
-        return ""
-    return str(units[0].as_py())
-
-
-def _matches(text: pa.Array | pa.ChunkedArray, pattern: str) -> np.ndarray:
+def matches(text: pa.ChunkedArray, pattern: str) -> np.ndarray:
+    """`bool[rows]`, whether a cell has the pattern."""
     return np.array(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def _parse(cells: pa.ChunkedArray, decimal: str | None) -> Numbers:
+    """Try the cheap readings first: most columns need no pattern matching."""
+    if (values := _plain(cells, decimal)) is not None:
+        return Numbers(values)
+    if len(cells) > LONG:
+        sample = _parse(cells.take(np.arange(0, len(cells), len(cells) // _SAMPLE)), decimal)
+        if len(sample.words) >= _SAMPLE / 2 and np.isnan(sample.values).all():
+            return Numbers(
+                np.full(len(cells), np.nan), np.flatnonzero(cells.is_valid()), sample.kind
+            )
+    text = pc.utf8_trim_whitespace(cells)
+    text = pc.if_else(pc.is_in(lower := pc.utf8_lower(text), pa.array(_GAPS)), None, text)
+    if (values := _plain(text, decimal)) is not None:
+        return Numbers(values)
+    if (flags := pc.index_in(lower, pa.array(["false", "true"]))).null_count == text.null_count:
+        return Numbers(np.asarray(flags).astype(float), kind="category")
+    for pattern, replacement in _RESPELLINGS:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    split = pc.extract_regex(text, _WITH_UNIT)
+    values, unclear = _spelled(pc.coalesce(pc.struct_field(split, "number"), text), decimal)
+    counted = np.flatnonzero(abs(values) > 0)  # Zero is the same in every unit.
+    units = pc.utf8_trim_whitespace(pc.struct_field(split, "unit").fill_null("").take(counted))
+    firsts = pd.Series(pd.arrays.ArrowExtensionArray(units), counted).drop_duplicates()
+    words = np.flatnonzero(np.asarray(text.is_valid()) & np.isnan(values))
+    is_time = matches(text.take(words[len(words) // 2 :][:1]), _TIME).any()
+    found = tuple(zip(firsts, firsts.index, strict=True)) if any(firsts) else ()
+    return Numbers(values, words, "timestamp" if is_time else "text", found, unclear)
+
+
+def _plain(text: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
+    if decimal == "," and pc.any(pc.match_substring(text, ".")).as_py():
+        return None
+    return cast(pc.replace_substring(text, ",", ".") if decimal == "," else text, pa.float64())
+
+
+def _spelled(text: pa.ChunkedArray, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers with either decimal mark, and the rows whose mark nothing settles."""
+    point, comma = matches(text, _WITH_POINT), matches(text, _WITH_COMMA)
+    # A cell that fits both, such as 1,234, follows its column or else its file.
+    points, commas = (point & ~comma).sum(), (comma & ~point).sum()
+    mark = decimal if points == commas else "." if points > commas else ","
+    unclear = point & comma & matches(text, r"\." if mark == "," else ",")
+    if mark is not None and not (points and commas):
+        either = point & comma & matches(text, "[.,]")
+        unclear = either & (decimal not in (None, mark) and either.sum() > points + commas)
+    swapped = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
+    digits = pc.if_else(comma & (~point | (mark == ",")), swapped, text)
+    digits = pc.replace_substring_regex(digits, f"[,{_GROUP}]", "")
+    valid = point | comma | matches(text, r"(?i)^[+-]?inf(inity)?$")
+    return pc.if_else(valid, digits, None).cast(pa.float64()).to_numpy(), np.flatnonzero(unclear)

@@ -1,20 +1,24 @@
-"""The one way from a user's data to a `Table`."""
+"""The one way from a user's data to a `Table`: gather, label, reshape, order and build."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from litjax._core.errors import InputError, listing, unknown
-from litjax._tables import scaling
-from litjax._tables.building import build_table
-from litjax._tables.environments import Groups, make_groups
-from litjax._tables.names import Lookup, as_names, is_name
+from litjax._core.errors import InputError, unknown
+from litjax._tables import reshape, scaling
+from litjax._tables.bookkeeping import is_identifier
+from litjax._tables.building import build_table, measure
+from litjax._tables.context import annotate, read_onset
+from litjax._tables.labels import Groups, Labels, make_groups, pool
+from litjax._tables.names import as_names
+from litjax._tables.repairs import Repairs, sentences
 from litjax._tables.request import Request
-from litjax._tables.sources import Labelled, gather
-from litjax._tables.spool import Spool
+from litjax._tables.samples import Samples, find_samples
+from litjax._tables.sources import gather
 from litjax._tables.table import Table
+
+_CAUSES = ("encoding", "formula", "sheet", "lost")  # Repairs that may explain a later error.
 
 
 def read(
@@ -26,21 +30,17 @@ def read(
     ignore: Any = None,
     transform: str | None = None,
     layer: str | None = None,
+    encoding: str | None = None,
+    time: Any = None,
+    onset: Any = None,
+    names_from: Any = None,
+    values_from: Any = None,
+    context: Any = None,
 ) -> Table:
-    """Check the data, split them by environment and scale them.
+    """Check the data, split them by environment and scale them. The keywords are `locate`'s.
 
-    Args:
-        data: An array `(environments, samples, variables)`, a list or dict of tables, or one table.
-            A table is a frame, a 2-D array, an AnnData, a path, or "-" for standard input.
-        environment: A column's name, one label per row, or one label per table.
-        control: The label of the environment that the others are compared with.
-        columns: The only columns to analyse. These are never set aside as bookkeeping.
-        ignore: Columns to leave out.
-        transform: "log" or "rank".
-        layer: The AnnData layer to read in place of `X`.
-
-    Raises:
-        InputError: With the cause and the remedy.
+    `context` lists the columns for `Table.context`. `onset` may also be a function from the
+    measured columns, float64 `(rows, variables)` in time order, to the first row of "after".
 
     >>> table = read(np.random.default_rng(0).normal(size=(3, 100, 2)), control=0)
     >>> table.variables, table.environments, table.values[0].shape
@@ -48,84 +48,85 @@ def read(
     """
     if transform is not None and transform not in scaling.TRANSFORMS:
         raise unknown("transform", transform, scaling.TRANSFORMS)
-    chosen = None if columns is None else as_names(columns)
-    ignored = as_names(ignore)
-    label = environment if is_name(environment) else None
-    warnings: list[str] = []
-    with Spool() as spool:
-        request = Request(spool, label, chosen, ignored, layer)
-        source = gather(data, environment, request, warnings)
-        names = _select(source, chosen, ignored)
-        order, groups = _sort_rows(source, names, control, warnings)
-        table = build_table(source.stack, names, order, groups, transform, chosen is not None)
-    return replace(table, warnings=(*warnings, *table.warnings))
-
-
-def _select(
-    source: Labelled, chosen: list[Hashable] | None, ignored: list[Hashable]
-) -> list[Hashable]:
-    names = source.stack.names
-    lookup = Lookup(names)
-    keep = range(len(names)) if chosen is None else {lookup.find(n, "column") for n in chosen}
-    annotations = source.stack.sheets[0].annotations
-    drop = {lookup.find(name, "column") for name in ignored if name not in annotations}
-    return [
-        name
-        for position, name in enumerate(names)
-        if position in keep and position not in drop
-        if name not in source.used
-    ]
-
-
-def _sort_rows(
-    source: Labelled, names: list[Hashable], control: Any, warnings: list[str]
-) -> tuple[np.ndarray, Groups]:
-    """The rows that hold any number, in order of environment."""
-    stack, codes, labels, _ = source
-    blank = np.ones(stack.rows, bool)
-    for name in names:
-        blank &= np.isnan(stack.numbers(name).values)
-        if not blank.any():
-            break
-    if blank.all():
-        raise _no_numbers(names)
-    if len(unlabelled := np.flatnonzero((codes < 0) & ~blank)):
-        rest = f" and {len(unlabelled) - 1} more rows" if len(unlabelled) > 1 else ""
-        raise InputError(
-            f"The environment label is missing in {stack.place(unlabelled[0])}{rest}. "
-            "Label every row, or remove those rows."
-        )
-    sizes = np.bincount(codes[~blank], minlength=len(labels))
-    emptied = (sizes == 0) & (np.bincount(codes[codes >= 0], minlength=len(labels)) > 0)
-    if control is not None and emptied[Lookup(labels).find(control, "control")]:
-        raise InputError(f"Every number of the control {control!r} is missing. Choose another.")
-    lost = listing(label for label, gone in zip(labels, emptied, strict=True) if gone)
-    if lost and np.count_nonzero(~emptied) < 2:
-        raise InputError(
-            f"Every number of environment {lost} is missing, which leaves only one environment. "
-            "Check the export."
-        )
-    if len(skipped := np.flatnonzero(blank & (codes >= 0))):
-        warnings.append(
-            f"Rows in which every number is missing were skipped: {len(skipped):,}, starting with "
-            f"{stack.place(skipped[0])}. {f'That leaves nothing of {lost}. ' if lost else ''}"
-            "Check the export if they should hold data."
-        )
-    labels = [label for label, gone in zip(labels, emptied, strict=True) if not gone]
-    order = np.flatnonzero(~blank)
-    order = order[np.argsort(codes[order], kind="stable")]
-    groups = make_groups(labels, sizes[~emptied], control)
-    lone = [label for label, size in zip(labels, groups.sizes, strict=True) if size == 1]
-    if lone and source.used:
-        warnings.append(
-            f"Some environments have a single row: {listing(lone)}. Check their spelling."
-        )
-    return order.astype(np.int32), groups
-
-
-def _no_numbers(names: list[Hashable]) -> InputError:
-    among = f" among {listing(names)}" if names else ""
-    return InputError(
-        f"There is no numeric column{among}. "
-        "Give a column of numbers for each variable, and check `columns` and `ignore`."
+    if onset is not None and environment is not None:
+        raise InputError("`onset` takes the place of `environment`. Give only one of them.")
+    request = Request(
+        environment=environment,
+        control="before" if onset is not None and control is None else control,
+        columns=None if columns is None else as_names(columns),
+        ignore=as_names(ignore),
+        transform=transform,
+        layer=layer,
+        encoding=encoding,
+        time=time,
+        onset=onset,
+        names_from=as_names(names_from),
+        values_from=values_from,
+        context=as_names(context),
     )
+    try:
+        with request.opened:
+            return _read(data, request)
+    except InputError as error:
+        causes = sentences(repair for repair in request.repairs if repair.kind in _CAUSES)
+        error.args = (" ".join([str(error), *(c for c in causes if c not in str(error))]),)
+        raise
+
+
+def _read(data: Any, request: Request) -> Table:
+    stack, tables, source = gather(data, request)
+    request = reshape.settle(stack, request)
+    samples = find_samples(stack, tables, request)
+    if request.values_from is not None:
+        samples = reshape.widen(samples, request)
+    if samples.times is not None:
+        samples = samples.take(np.argsort(samples.times, kind="stable"))
+    onset = None
+    if request.onset is not None:
+        onset = _find_onset(samples, request)
+        after = (samples.times >= onset).astype(np.int32)
+        samples = samples._replace(labels=Labels(after, ["before", "after"]))
+    labels, control = pool(samples.labels, request.control)
+    groups = make_groups(labels, control)
+    samples = samples._replace(labels=labels).take(np.argsort(labels.codes, kind="stable"))
+
+    stack, rows, repairs = samples.stack, samples.rows, request.repairs
+    table, aside = build_table(stack, rows, groups, request)
+    for name in stack.annotations:
+        kind = stack.parts(name)[0].dtype.kind
+        if kind not in "fiu" or is_identifier(name, stack.numbers(name).values):
+            aside[name] = "timestamp" if kind == "M" else "category"
+    found = ((name, annotate(stack, name, kind, rows)) for name, kind in aside.items())
+    annotations = {name: cells for name, cells in found if cells is not None}
+    if len(table.variables) == 1 and request.columns is None and request.values_from is None:
+        reshape.check_wide(table.variables[0], samples, annotations, aside, repairs)
+    return replace(
+        table,
+        times=None if samples.times is None else groups.split(samples.times),
+        time_name=samples.time_name,
+        onset=onset,
+        context={name: groups.split(cells) for name, cells in samples.context.items()},
+        annotations={name: groups.split(cells) for name, cells in annotations.items()},
+        groups={name: samples.groups[name] for name in table.variables if name in samples.groups},
+        source=source,
+        repairs=tuple(dict.fromkeys(repairs)),
+        warnings=sentences(repairs),
+    )
+
+
+def _find_onset(samples: Samples, request: Request) -> Any:
+    """The first time of "after", for samples in time order."""
+    stack, rows, times = samples.stack, samples.rows, samples.times
+    if times is None:
+        raise InputError("`onset` needs `time`: name the column of dates or numbers that it is in.")
+    if not callable(request.onset):
+        return read_onset(request.onset, times, samples.first_time)
+    whole = Groups(("all",), np.array([len(rows)]), np.zeros(1, int), None)
+    measured = measure(stack, rows, whole, replace(request, repairs=Repairs()))
+    columns = [column for _, kind, column in measured if kind is None]
+    if not columns or times[0] == times[-1]:
+        raise InputError(
+            "No numeric column varies over time. Check `time`, `columns` and `ignore`."
+        )
+    earliest = np.searchsorted(times, times[0], "right")  # Rows of one time stay together.
+    return times[max(request.onset(np.column_stack(columns)), earliest)]

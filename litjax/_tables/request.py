@@ -1,45 +1,62 @@
-"""What a file's reader needs to know of the call."""
+"""What each step of reading needs to know of the call."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cached_property
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
 
-from litjax._tables.limits import check_size
-from litjax._tables.names import fold
-from litjax._tables.spool import Spool
+from litjax._tables import limits
+from litjax._tables.names import as_names, fold, is_name
+from litjax._tables.repairs import Repairs
+
+IN_MEMORY = 32 << 20  # Bytes of a temporary file. Those of everyday size never touch the disk.
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
-    """The arguments of `read` that decide what is loaded.
+    """The keywords of `read`, the repairs so far, and the files that stay open until its end."""
 
-    Attributes:
-        spool: Where text waits until its column is needed.
-        label: The name of the column of labels, if there is one.
-        columns: The only other columns to load, or None for all.
-        ignore: Columns not to load.
-        layer: The AnnData layer.
-    """
-
-    spool: Spool
-    label: Hashable
+    environment: Any
+    control: Any
     columns: list[Hashable] | None
     ignore: list[Hashable]
+    transform: str | None
     layer: str | None
+    encoding: str | None
+    time: Hashable
+    onset: Any
+    names_from: list[Hashable]
+    values_from: Hashable
+    context: list[Hashable]
+    repairs: Repairs = field(default_factory=Repairs)
+    opened: ExitStack = field(default_factory=ExitStack)
 
-    def is_label(self, name: Hashable) -> bool:
-        """Whether `name` can mean the column of labels."""
-        return self.label is not None and fold(name) == fold(self.label)
+    @cached_property
+    def scratch(self) -> IO[bytes]:
+        """Where a file's text waits until its column is needed."""
+        return self.opened.enter_context(SpooledTemporaryFile(IN_MEMORY))
 
-    def check_size(self, rows: int, names: Sequence[Hashable]) -> None:
-        """Refuse a table whose wanted columns are past the limits."""
-        check_size(rows, sum(not self.is_label(names[j]) for j in self.wanted(names)))
+    @cached_property
+    def label_names(self) -> list[Hashable]:
+        """`environment`, if it may name columns. A list that short cannot label enough rows."""
+        given = self.environment
+        few = isinstance(given, list | tuple) and len(given) <= limits.SPARE_ROWS
+        return as_names(given) if few or is_name(given) else []
 
-    def wanted(self, names: Sequence[Hashable]) -> list[int]:
-        """The positions of the columns that may be needed."""
-        chosen = {fold(name) for name in (names if self.columns is None else self.columns)}
+    @cached_property
+    def keys(self) -> set[str]:
+        """The folded names of the columns that describe rows."""
+        named = [*self.label_names, self.time, *self.names_from, self.values_from, *self.context]
+        return {fold(name) for name in named if name is not None}
+
+    def variables(self, names: Sequence[Hashable], rows: int = 0) -> list[int]:
+        """The positions of the other columns that are needed, if they are within the limits."""
+        every = self.columns is None or self.values_from is not None
+        chosen = {fold(name) for name in (names if every else self.columns or ())} - self.keys
         ignored = set(self.ignore)
-        return [
-            position
-            for position, name in enumerate(names)
-            if self.is_label(name) or (fold(name) in chosen and name not in ignored)
-        ]
+        found = [j for j, name in enumerate(names) if fold(name) in chosen and name not in ignored]
+        limits.check("columns", len(found))
+        limits.check("cells", rows * len(found))
+        return found

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from litjax._tables.environments import Groups
-
-TRANSFORMS = ("log", "rank")
+from litjax._tables.labels import Groups
 
 _MAX_REACH = 1e7  # No scaled value is larger, so sums of fourth powers stay finite in float32.
 _ROUNDING = 4 * np.finfo(float).eps  # 0.1 + 0.2 and 0.3 are the same reading.
@@ -15,23 +13,13 @@ _CENTRE_ROWS = 10_000  # The centre only has to be typical.
 
 
 class Scaled(NamedTuple):
-    """A column ready for the cast, and how it behaves in each environment.
+    """How a column was scaled, and how it behaves in each environment."""
 
-    Attributes:
-        values: float64 `(rows,)`.
-        centre: What was subtracted.
-        scale: What it was then divided by.
-        counts: `(environments,)`, the number of values that are present.
-        flat: `bool[environments]`, whether all of those are equal.
-        skew: The skewness within environments.
-    """
-
-    values: np.ndarray
     centre: float
     scale: float
-    counts: np.ndarray
-    flat: np.ndarray
-    skew: float
+    counts: np.ndarray  # `(environments,)`, the number of values that are present.
+    flat: np.ndarray  # `bool[environments]`, whether all of those are equal.
+    skew: float  # Within environments.
 
 
 def is_flat(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -59,6 +47,9 @@ def rank(column: np.ndarray) -> np.ndarray:
     scores = np.full(len(column), np.nan)
     scores[present] = ndtri((np.cumsum(ties) - ties / 2) / ties.sum())[level]
     return scores
+
+
+TRANSFORMS = {"log": log, "rank": rank}
 
 
 def standardise(column: np.ndarray, groups: Groups) -> Scaled:
@@ -97,7 +88,7 @@ def standardise(column: np.ndarray, groups: Groups) -> Scaled:
         skew = (groups.sum(powers)[varies] / variances[varies] ** 1.5).sum() / counts[varies].sum()
     spread = max(spread, 1 / _MAX_REACH)
     values /= spread
-    return Scaled(values, centre, spread * reach, counts, flat, float(skew))
+    return Scaled(centre, spread * reach, counts, flat, float(skew))
 
 
 def _centre(rows: np.ndarray) -> float:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from litjax._tables.repairs import Repair
+
 
 @dataclass(frozen=True)
 class Table:
@@ -21,7 +23,7 @@ class Table:
             in the input's order and NaN where a value is missing. `raw` is after any transform.
         centre: float64 `(active,)`.
         scale: float64 `(active,)`, positive.
-        warnings: What was set aside or repaired, each as a sentence with its remedy.
+        warnings: `repairs` as one sentence of each kind, with its remedy.
         gains: From a near-copy's position in `variables` to its slope, in `raw` units, on the
             active column that it copies.
         times: Each row's time: float64, or datetime64[ns] in UTC. It then sets the rows' order.
@@ -32,6 +34,7 @@ class Table:
             value is -1 or NaN, and dates are Unix seconds.
         groups: From variable to group, if a long table names its variables in several columns.
         source: The files' names, or the kind of object.
+        repairs: A record of everything that was dropped, changed or doubted.
     """
 
     variables: tuple[Hashable, ...]
@@ -42,7 +45,7 @@ class Table:
     values: tuple[np.ndarray, ...]
     centre: np.ndarray
     scale: np.ndarray
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     gains: dict[int, float] = field(default_factory=dict)
     times: tuple[np.ndarray, ...] | None = None
     time_name: Hashable = None
@@ -51,3 +54,4 @@ class Table:
     annotations: dict[Hashable, tuple[np.ndarray, ...]] = field(default_factory=dict)
     groups: dict[Hashable, Hashable] = field(default_factory=dict)
     source: str = ""
+    repairs: tuple[Repair, ...] = ()

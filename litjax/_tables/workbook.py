@@ -1,59 +1,80 @@
 """Excel workbooks, whose worksheets are read like text files."""
 
+import re
 import warnings
 from collections.abc import Hashable, Iterator
-from itertools import chain, islice
-from typing import Any
+from itertools import islice
+from typing import IO, Any
+from zipfile import ZipFile
 
-from litjax._core.errors import InputError, listing
+import numpy as np
+
+from litjax._tables import limits
+from litjax._tables.decoding import PIECE
 from litjax._tables.grid import Grid
-from litjax._tables.header import HEAD_ROWS, Header, find_header
+from litjax._tables.header import HEAD_ROWS
+from litjax._tables.names import fold
 from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
 
 _BLOCK_CELLS = 500_000
+_ROW, _CELL = re.compile(rb"<(?:\w+:)?row[\s>]"), re.compile(rb"<(?:\w+:)?c[\s/>]")
+_UNSAVED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
-def read_workbook(book: Any, request: Request, origin: str, single: bool) -> dict[Hashable, Sheet]:
+def read_workbook(
+    stream: IO[bytes], request: Request, origin: str, single: bool
+) -> dict[Hashable, Sheet]:
     """Every visible worksheet with cells, or only one if a column or the file is the label."""
+    from openpyxl import load_workbook
+
+    _survey(ZipFile(stream), request, origin)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
-        pages = {page.title: page for page in book.worksheets if page.sheet_state == "visible"}
-        heads = {title: list(islice(_rows(page), HEAD_ROWS)) for title, page in pages.items()}
-        titles = [title for title, head in heads.items() if any(map(any, head))]
-        if not titles:
-            raise InputError(f"{origin} is empty. Give it a header and a row for each sample.")
-        headers = {title: find_header(heads[title], request, origin) for title in titles}
-        chosen = titles
-        if single or request.label is not None:
-            labelled = [t for t in titles if any(map(request.is_label, headers[t].names))]
-            chosen = (labelled or titles)[:1]
+        pages = load_workbook(stream, read_only=True, data_only=True).worksheets
+        heads = {page: list(islice(_rows(page), HEAD_ROWS)) for page in pages}
+        filled = [page for page in pages if any(map(any, heads[page]))] or pages[:1]
+        chosen = [page for page in filled if page.sheet_state == "visible"] or filled
+        keyed = [p for p in chosen if any(request.keys & {*map(fold, row)} for row in heads[p])]
+        if single or request.onset is not None or (request.label_names and keyed):
+            chosen = (keyed or chosen)[:1]
         sheets: dict[Hashable, Sheet] = {}
-        for title in chosen:
-            name = origin if len(titles) == 1 else f"sheet {title!r} of {origin}"
-            sheets[title] = _read_page(pages[title], headers[title], request, name)
-    if len(chosen) < len(titles):
-        sheets[chosen[0]].warnings.append(
-            f"Only sheet {chosen[0]!r} of {origin} was read, not "
-            f"{listing(title for title in titles if title not in chosen)}. "
-            "Move a sheet to the front to read it."
-        )
+        for page in filled:
+            name = origin if len(filled) == 1 else f"sheet {page.title!r} of {origin}"
+            if page in chosen:
+                sheets[page.title] = _read_page(page, heads[page], request, name)
+            else:
+                hidden = "" if page.sheet_state == "visible" else "hidden "
+                request.repairs.add("sheet", hidden + name)
     return sheets
+
+
+def _survey(archive: ZipFile, request: Request, origin: str) -> None:
+    """Check the XML for what openpyxl would load whole, or would read as an empty cell."""
+    for part in (part for part in archive.infolist() if part.filename.endswith(".xml")):
+        limits.check("bytes in one expanded sheet", part.file_size)
+        with archive.open(part) as xml:
+            while "worksheets/" in part.filename and (piece := xml.read(PIECE)):
+                if not _ROW.search(piece):
+                    limits.check("cells in one sheet's row", len(_CELL.findall(piece)))
+                cells = _UNSAVED.findall(piece) if b"<f" in piece else []
+                request.repairs.add_rows("formula", cells, lambda c: f"{c.decode()} of {origin}")
 
 
 def _rows(page: Any) -> Iterator[list[str]]:
     page.reset_dimensions()  # Some programs store wrong ones, which would cut the table short.
-    for row in page.iter_rows(values_only=True):
+    for number, row in enumerate(page.iter_rows(values_only=True), 1):
+        limits.check("rows in one sheet", number)
         yield ["" if cell is None else str(cell) for cell in row]
 
 
-def _read_page(page: Any, header: Header, request: Request, origin: str) -> Sheet:
-    grid = Grid(header, request, origin, "row")
-    blank = [""] * grid.width
-    rows = (row + blank[len(row) :] for row in islice(_rows(page), header.skip, None))
-    done = header.skip
-    for first in rows:
-        block = list(chain([first], islice(rows, _BLOCK_CELLS // grid.width)))
-        grid.add_rows(block, range(done + 1, done + 1 + len(block)))
+def _read_page(page: Any, head: list[list[str]], request: Request, origin: str) -> Sheet:
+    grid = Grid(head, range(1, len(head) + 1), request, origin, "row")
+    done = grid.header.skip
+    rows = islice(_rows(page), done, None)
+    while block := list(islice(rows, 1 + _BLOCK_CELLS // grid.width)):
+        # A sheet leaves out a row's last empty cells, so only a lone cell makes a short row.
+        block = [row + [""] * (grid.width - len(row)) if len(row) > 1 else row for row in block]
+        grid.add(*grid.square(block, done + 1 + np.arange(len(block))))
         done += len(block)
     return grid.finish()

@@ -18,6 +18,15 @@ def frame():
 
 
 @pytest.fixture
+def save(tmp_path):
+    def write(content, name="data.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
 def assert_holds():
     """Check that a table holds the numbers of a frame, in the frame's own units."""
 

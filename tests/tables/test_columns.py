@@ -103,7 +103,7 @@ def test_long_text_columns_are_told_from_a_sample():
     frame = pd.DataFrame({"x": ["oops", *values[1:]], "name": [f"s{i}" for i in range(30_000)]})
     table = read(frame.assign(y=values**2), np.arange(30_000) % 2)
     assert table.variables == ("x", "y")
-    assert "'oops' in column 'x', row 0." in warning(table, "not a number")
+    assert "column 'x', 'oops' in row 0 of" in warning(table, "not a number")
 
 
 def test_a_sensor_that_mostly_gives_a_status_is_kept():
@@ -118,7 +118,9 @@ def test_a_code_for_missing_is_named():
 
 
 def test_long_form_is_named():
-    assert "pivot" in warning(table_of(metric=np.tile(["cpu", "disk"], 300)), "only variable")
+    assert "`names_from`" in warning(
+        table_of(metric=np.tile(["cpu", "disk"], 300)), "only variable"
+    )
 
 
 def test_constant_and_empty_columns_are_inactive():
@@ -141,7 +143,7 @@ def test_flat_or_absent_in_one_environment_is_a_finding():
     assert "'dose'" in warning(table, "Constant within each")
     assert "'stuck' in 'b'; 'woken' in 'control', 'a'" in warning(table, "Constant in some")
     assert "'lost' in 'b'; 'new' in 'control', 'a'" in warning(table, "Absent")
-    assert warning(table, "are missing").startswith("16.7% of the values")
+    assert warning(table, "They are imputed").startswith("16.7% of the values are missing")
 
 
 def test_no_row_has_to_be_complete():

@@ -8,22 +8,15 @@ import sys
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from litjax import InputError
-from litjax._tables import delimited, limits, read, spool
+from litjax._tables import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="data.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
 
 
 def csv(frame, **options):
@@ -33,6 +26,18 @@ def csv(frame, **options):
 def spelled(frame, spell, **options):
     numbers = frame.drop(columns="condition").map(spell, na_action="ignore")
     return csv(frame.assign(**numbers), **options)
+
+
+def feather(frame):
+    buffer = io.BytesIO()
+    frame.to_feather(buffer)
+    return buffer.getvalue()
+
+
+def aligned(frame):
+    return frame.map(lambda cell: f'"{cell}"' if isinstance(cell, str) else cell).to_string(
+        index=False, header=[f'"{name}"' for name in frame]
+    )
 
 
 def zipped(text):
@@ -84,6 +89,13 @@ SAVED = {
     "bzip2": lambda f: bz2.compress(csv(f).encode()),
     "xz": lambda f: lzma.compress(csv(f).encode()),
     "zip": lambda f: zipped(csv(f)),
+    "zstd": lambda f: pa.compress(csv(f).encode(), "zstd", asbytes=True),
+    "feather": feather,
+    "aligned": aligned,
+    "padding of NULs": lambda f: csv(f).replace(",", "\0,") + "\0" * 99,
+    "numbers above": lambda f: "1,2.5,3,4\n5,6.5,7,8\n" + csv(f),
+    "row count": lambda f: csv(f) + "(60 rows)\n",
+    "currency": lambda f: spelled(f, "${}".format).replace("$-", "-$").replace("$", "", 1),
     "parquet": lambda f: f.to_parquet(),
     "parquet with an index": lambda f: f.set_index("condition").to_parquet(),
 }
@@ -105,17 +117,113 @@ def test_same_columns_with_a_file_per_environment(form, frame, save):
     assert [len(values) for values in table.values] == [60, 60]
 
 
-@pytest.mark.parametrize("form", ["clean", "line breaks in text", "repeated header", "empty rows"])
-def test_blocks_and_the_disk_change_nothing(form, frame, save, assert_holds, monkeypatch):
-    monkeypatch.setattr(delimited, "_HEAD_CHARACTERS", 300)
-    monkeypatch.setattr(delimited, "_MAX_BLOCK", 100)
-    monkeypatch.setattr(spool, "_IN_MEMORY", 0)
-    frame.loc[50, "mek"] = np.nan
-    text = SAVED[form](frame.astype({"mek": object}).fillna("oops"))
-    table = read(save(text), "condition")
+def test_a_file_of_many_blocks(frame, save, assert_holds):
+    """It outgrows memory, is cut inside quoted text, and shows its encoding only at the end."""
+    frame = frame.loc[frame.index.repeat(150)].reset_index(drop=True)
+    frame["condition"] = np.where(frame.index < 8900, "control", "drug é")
+    frame.loc[8950, "mek"] = np.nan
+    written = frame.astype({"mek": object}).fillna("oops").assign(note="a note\n" * 4 + "x" * 4000)
+    text = csv(written[:5000]) + "\n,,,,\n" + csv(written[5000:])
+    table = read(save(text.encode("cp1252")), "condition")
     assert_holds(table, frame)
     line = text[: text.index("oops")].count("\n") + 1
-    assert any(f"'oops' in column 'mek', line {line} of" in w for w in table.warnings)
+    assert any(f"'oops' in line {line} of" in warning for warning in table.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *(
+            (name, "cp1252")
+            for name in ("Größe", "conc µM", "°C", "price €", "año", "m²", "contrôle", "Ø mm")
+        ),
+        ("давление", "cp1251"),
+        ("Скорость, км", "cp1251"),
+    ],
+)
+def test_a_guessed_encoding_is_named(name, encoding, frame, save):
+    text = csv(frame.rename(columns={"mek": name}).replace("drug é", "drug"))
+    table = read(save(text.encode(encoding)), "condition")
+    assert table.variables[0] == name
+    assert f"guessed: {encoding} for" in table.warnings[0]
+    table = read(save(text), "condition")
+    assert (table.variables[0], table.warnings) == (name, ())
+
+
+def test_encoding_overrides_the_guess(frame, save):
+    text = csv(frame.rename(columns={"mek": "温度"}).replace("drug é", "drug"))
+    path = save(text.encode("cp932"))
+    table = read(path, "condition", encoding="cp932")
+    assert (table.variables[0], table.warnings) == ("温度", ())
+    with pytest.raises(InputError, match=r"is not all utf-8\. Set `encoding`"):
+        read(path, "condition", encoding="utf-8")
+    with pytest.raises(InputError, match="Unknown encoding 'japanese'"):
+        read(path, "condition", encoding="japanese")
+
+
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize("names", [("a", "b", "c"), (1, 2, 3)])
+def test_a_label_may_equal_the_name_of_its_column(index, names, frame, save, assert_holds):
+    frame = frame.replace("drug é", "condition").set_axis(["condition", *map(str, names)], axis=1)
+    assert_holds(read(save(csv(frame, index=index)), "condition"), frame)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize("labels", ["index", "column", "files"])
+@pytest.mark.parametrize("levels", [None, ["service", "metric"]])
+def test_a_header_of_several_rows(suffix, labels, levels, frame, tmp_path, assert_holds):
+    names = [("api", "cpu"), ("api", "disk"), ("db", "cpu")]
+    nested = frame.set_index("condition")
+    nested.columns = pd.MultiIndex.from_tuples(names, names=levels)
+    parts = {"all": nested if labels == "index" else nested.reset_index()}
+    if labels == "files":
+        parts = {label: part.reset_index(drop=True) for label, part in nested.groupby("condition")}
+    paths = [tmp_path / f"{name}.{suffix}" for name in parts]
+    for path, part in zip(paths, parts.values(), strict=True):
+        (part.to_csv if suffix == "csv" else part.to_excel)(path)
+    table = read(paths, None if labels == "files" else "condition")
+    assert_holds(table, frame.set_axis(["condition", *map(":".join, names)], axis=1))
+
+
+def test_a_folder_of_partitioned_parquet(frame, tmp_path, assert_holds):
+    frame.to_parquet(tmp_path / "parts", partition_cols=["condition"])
+    assert_holds(read(tmp_path / "parts", "condition"), frame)
+    frame[:20].drop(columns="condition").assign(extra=np.sqrt(range(20))).to_parquet(
+        tmp_path / "parts" / "condition=heat" / "later.parquet"
+    )
+    assert read(tmp_path / "parts", "condition").variables[-1] == "extra"
+
+
+SUMMARIES = {
+    "beside the label": lambda word, label: (word, label),
+    "as the label": lambda word, label: ("", word),
+    "after the label": lambda word, label: ("", f"{label} {word}"),
+    "without a label": lambda word, label: (word, None),
+}
+
+
+@pytest.mark.parametrize("words", [["Total"], ["Mean", "SD", "n"], ["SD"], ["Subtotal"]])
+@pytest.mark.parametrize("place", SUMMARIES)
+def test_summaries_of_each_group_are_skipped(words, place, frame, save, assert_holds):
+    rows = []
+    for label, part in frame.groupby("condition"):
+        rows += [(f"s{index}", *row) for index, *row in part.itertuples()]
+        rows += [(*SUMMARIES[place](word, label), 1.5, 2.5, 3) for word in words]
+    mixed = pd.DataFrame(rows, columns=["sample", *frame])
+    path = save(csv(mixed))
+    for data, first in [(mixed, "row 20"), (path, "line 22")]:
+        table = read(data, "condition", columns=list(frame))
+        assert_holds(table, frame)
+        assert f"Mean: {first} of" in table.warnings[0]
+
+
+def test_labels_per_row_need_none_for_a_total(frame, save, assert_holds):
+    assert_holds(read(save(csv(frame) + "Total,1,2,3\n"), frame["condition"]), frame)
+
+
+def test_an_environment_may_be_named_like_a_summary(frame, assert_holds):
+    frame["condition"] = np.repeat(["low", "average", "a", "b", "total"], [20, 20, 9, 8, 3])
+    assert_holds(read(frame.assign(rating=["mean", "max"] * 30), "condition"), frame)
 
 
 def test_labels_stay_as_written(frame, save):
@@ -172,11 +280,26 @@ def test_workbooks(frame, tmp_path, assert_holds):
         frame.to_excel(book, sheet_name="data", startrow=2, startcol=1, index=False)
     table = read(tmp_path / "one.xlsx", "condition")
     assert_holds(table, frame)
-    assert "not 'notes'" in table.warnings[0]
+    assert "not read: sheet 'notes'" in table.warnings[0]
     with pd.ExcelWriter(tmp_path / "many.xlsx") as book:
         for label, part in frame.groupby("condition"):
             part.drop(columns="condition").to_excel(book, sheet_name=label, index=False)
     assert_holds(read(tmp_path / "many.xlsx"), frame)
+
+
+def test_hidden_sheets_and_unsaved_formulas_are_named(frame, tmp_path):
+    path = tmp_path / "a.xlsx"
+    frame.to_excel(path, index=False)
+    book = openpyxl.load_workbook(path)
+    book.copy_worksheet(book.active).sheet_state = "hidden"
+    book.active["B5"] = "=1+1"
+    book.save(path)
+    warnings = " ".join(read(path, "condition").warnings)
+    assert "hidden sheet 'Sheet1 Copy'" in warnings
+    assert "no saved value were read as missing: B5 of" in warnings
+    frame[["condition"]].assign(x="=1+1").to_excel(path, index=False)
+    with pytest.raises(InputError, match=r"no numeric column.*Formulas with no saved value"):
+        read(path, "condition")
 
 
 def test_a_missing_extra_gives_the_install_line(frame, tmp_path, monkeypatch):
@@ -189,16 +312,19 @@ def test_a_missing_extra_gives_the_install_line(frame, tmp_path, monkeypatch):
 REFUSED = {
     "is empty": lambda f: "\n \n",
     "header but no rows": lambda f: csv(f[:0]),
-    "Line 62 of .* has 5 cells": lambda f: csv(f) + "heat,1,5,2,3\n",
+    "5 cells in line 62": lambda f: csv(f) + "heat,1,5,2,3\n",
     "quote that opens in line 22": lambda f: csv(f).replace("drug", '"drug', 1),
     "'cells' has '.,...' in line 2 .* decimals or thousands": lambda f: spelled(
         f[["condition", "cells"]], "{:,}".format
     ),
-    "'cells' has '1.001' in line 3 .* beside '999', thousands": lambda f: csv(
+    "'cells' has '1.001' in line 3 .* decimals or thousands": lambda f: csv(
         f[["condition"]].assign(cells=["999", "1.001"] * 30), sep=";"
     ),
-    "'cells' has '1.2 K' in line 3 .* but '950' in line 2": lambda f: csv(
+    "'cells' has '950' in line 2 .* but '1.2 K' in line 3": lambda f: csv(
         f.assign(cells=["950", "1.2 K", "1.3 K"] * 20)
+    ),
+    "'cells' has '1,500' in line 4 .* decimals or thousands": lambda f: csv(
+        f.assign(cells=["1,5", "2.5", "1,500", "3.5"] * 15)
     ),
     "'mek' is infinite.* line 62": lambda f: csv(f) + "heat,Inf,2,3\n",
     "Cannot read .* file is whole": lambda f: gzip.compress(csv(f).encode())[:-40],
@@ -218,8 +344,9 @@ def test_refused(message, frame, save):
 @pytest.mark.parametrize(
     ("one", "other", "message"),
     [
-        ("950 ms", "1.2 s", r"'ms' in .*a\.csv but 's' in .*b\.csv"),
-        ("12%", "0.12", "'%' in .* but none in"),
+        ("950 ms", "1.2 s", r"'950 ms' in .*a\.csv but '1.2 s' in .*b\.csv"),
+        ("$5", "¥5", r"'\$5' in .* but '¥5' in"),
+        ("12%", "0.12", "'12%' in .* but '0.12' in"),
         ("950", "1.200", r"'1\.200' in line 2 of .*b\.csv"),
     ],
 )
@@ -229,6 +356,23 @@ def test_files_on_different_scales_are_refused(one, other, message, save):
     ]
     with pytest.raises(InputError, match=message):
         read(paths)
+
+
+@pytest.mark.parametrize("changed", [1, 20, 40])
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [("{}", "{} K"), ("{}", "{}k"), ("{} ms", "{} s"), ("${}", "¥{}"), ("{} mM", "{} MM")],
+)
+def test_a_column_on_two_scales_is_refused(one, other, changed, frame, save):
+    frame["cells"] = [(other if row >= 60 - changed else one).format(row + 1) for row in range(60)]
+    with pytest.raises(InputError, match=f"'cells' has .* but .* in line {62 - changed} of"):
+        read(save(csv(frame)), "condition")
+
+
+def test_doses_in_several_units_are_text(frame, save, assert_holds):
+    table = read(save(csv(frame.assign(dose=["0", "10 uM", "1 mM"] * 20))), "condition")
+    assert_holds(table, frame)
+    assert list(table.annotations) == ["dose"]
 
 
 def test_three_decimals_alone_are_decimals(frame, save, assert_holds):
@@ -247,7 +391,7 @@ def test_a_header_that_is_one_name_short_is_named(frame, save):
 
 
 def test_bad_paths(save, tmp_path):
-    save("")
+    save("a,b\n1,2\n")
     with pytest.raises(InputError, match=r"does not exist. Did you mean .*data\.csv"):
         read(tmp_path / "date.csv", "condition")
     with pytest.raises(InputError, match="is a folder"):
@@ -256,20 +400,12 @@ def test_bad_paths(save, tmp_path):
 
 def test_a_cut_file_is_named(frame, save):
     table = read(save(csv(frame) + "heat,0.5"), "condition")
-    assert "fewer cells than the header: 1, starting with line 62" in table.warnings[0]
+    assert "filled with missing values: line 62 of" in table.warnings[0]
 
 
-def test_a_file_past_the_limit_is_refused_from_its_head(frame, save, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_CELLS", 3000)
-    monkeypatch.setattr(delimited, "_HEAD_CHARACTERS", 300)
-    monkeypatch.delattr(delimited, "_blocks")
-    with pytest.raises(InputError, match="limit is 3,000 cells"):
-        read(save(csv(pd.concat([frame] * 50))), "condition")
-
-
-def test_columns_bring_a_wide_file_within_the_limit(frame, save, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_VARIABLES", 2)
-    path = save(csv(frame))
-    with pytest.raises(InputError, match="3 columns"):
-        read(path, "condition")
-    assert read(path, "condition", columns=["mek", "cells"]).variables == ("mek", "cells")
+def test_columns_bring_a_wide_file_within_the_limit(save):
+    rows = np.random.default_rng(0).integers(99, size=(12, 20_001)).astype(str).tolist()
+    path = save("\n".join(map(",".join, [[f"x{j}" for j in range(20_001)], *rows])))
+    with pytest.raises(InputError, match="20,001 columns"):
+        read(path, [0, 1] * 6)
+    assert read(path, [0, 1] * 6, columns=["x7", "x20000"]).variables == ("x7", "x20000")

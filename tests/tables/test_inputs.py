@@ -12,7 +12,7 @@ import pytest
 from scipy import sparse
 
 from litjax import InputError
-from litjax._tables import limits, read
+from litjax._tables import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -126,6 +126,28 @@ def test_layers(frame, tmp_path, assert_holds):
         read(frame, "condition", layer="doubled")
 
 
+def test_raw_has_its_own_variables(frame, tmp_path, assert_holds):
+    data = annotated(frame)
+    data.raw = data
+    data = data[:, :2].copy()
+    data.X = -data.X
+    data.write_h5ad(tmp_path / "cells.h5ad")
+    for source in (data, tmp_path / "cells.h5ad"):
+        assert_holds(read(source, "condition", layer="raw"), frame)
+        assert read(source, "condition").variables == ("mek", "flow rate")
+
+
+def test_obs_gives_context_and_annotations(frame):
+    data = annotated(frame)
+    data.obs = data.obs.assign(lane=np.tile(["a", "b"], 30), batch=np.tile([7, 8, 9], 20))
+    data.obs["depth"] = np.linspace(1, 2, 60) ** 2
+    assert list(read(data, "condition").annotations) == ["lane", "batch"]
+    table = read(data, "condition", context=["depth", "batch"])
+    np.testing.assert_array_equal(np.concatenate(table.context["depth"]), data.obs["depth"])
+    np.testing.assert_array_equal(np.concatenate(table.context["batch"]), np.tile([0, 1, 2], 20))
+    assert (list(table.annotations), table.source) == (["lane"], "AnnData")
+
+
 def test_columns_and_ignore(frame):
     assert read(frame, "condition", columns=["cells", "MEK"]).variables == ("mek", "cells")
     assert read(frame, "condition", ignore="mek").variables == ("flow rate", "cells")
@@ -173,7 +195,7 @@ BAD = {
     "shape \\(2, 2, 2, 2\\)": lambda f: read(np.ones((2, 2, 2, 2))),
     "same length": lambda f: read([[1, 2], [3]], [0, 1]),
     "found None": lambda f: read(None),
-    "environment 1 is missing": lambda f: read([np.eye(20), np.full((20, 20), np.nan)]),
+    "missing in environment 1": lambda f: read([np.eye(20), np.full((20, 20), np.nan)]),
     "not its text": lambda f: read(f.to_csv(), "condition"),
     "are empty": lambda f: read([]),
     "complex": lambda f: read(f.assign(z=1j), "condition"),
@@ -190,8 +212,8 @@ def test_bad_input(message, frame):
 @pytest.mark.parametrize(
     ("shape", "message"),
     [
-        ((2, 50, limits.MAX_VARIABLES + 1), "columns and the limit"),
-        ((limits.MAX_ENVIRONMENTS + 1, 50, 2), "environments and the limit"),
+        ((2, 50, 20_001), "columns and the limit"),
+        ((20_001, 50, 2), "environments and the limit"),
         ((2, 10**12, 10), "cells"),
     ],
 )
@@ -204,7 +226,8 @@ def test_a_csv_needs_no_heavy_import(frame, tmp_path):
     frame.to_csv(tmp_path / "a.csv", index=False)
     script = (
         "import sys; from litjax._tables import read; read(sys.argv[1], 'condition');"
-        "print({'jax', 'scipy', 'narwhals', 'anndata', 'openpyxl'} & set(sys.modules))"
+        "print({'jax', 'scipy', 'narwhals', 'anndata', 'openpyxl', 'charset_normalizer'} &"
+        " set(sys.modules))"
     )
     command = [sys.executable, "-c", script, tmp_path / "a.csv"]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
