@@ -51,9 +51,9 @@ def classify(name: Hashable, column: np.ndarray, groups: Groups) -> str | None:
     words = _words(name)
     if _STAMP_NAME.fullmatch(words):
         return "timestamp"
-    if is_identifier(name, column):
-        return "identifier"
     whole = _is_whole(column)
+    if whole and is_identifier(name, column):
+        return "identifier"
     if whole and _is_date(column):
         return "timestamp"
 

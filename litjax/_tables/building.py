@@ -47,7 +47,7 @@ def read_column(
             "Make infinities missing, or list the column in `ignore`."
         )
     repairs.add_rows("word", words, lambda row: f"column {name!r}, {stack.quote(name, row)}")
-    repairs.add_rows("unit", units, lambda unit: f"{unit[0]!r} in {name!r}")
+    repairs.add_rows("unit", units, lambda unit: f"{unit[0].strip()!r} in {name!r}")
     return None, column
 
 

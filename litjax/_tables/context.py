@@ -43,12 +43,12 @@ def read_context(stack: Stack, name: Hashable, rows: np.ndarray) -> np.ndarray:
 
 def annotate(stack: Stack, name: Hashable, kind: str, rows: np.ndarray) -> np.ndarray | None:
     """A column that was set aside, as float64 times or as codes, if it is of use as either."""
-    with suppress(InputError):
+    with suppress(ValueError):  # Nothing was asked of it, so it must not stop the reading.
         if kind == "timestamp":
             values = stack.numbers(name).values[rows]
             if not np.isnan(values).all():
                 return values
-            dates = _dates(stack.cells(name).iloc[rows], quick=len(rows) > LONG)
+            dates = _dates(stack.cells(name).iloc[rows], quick=True)
             return None if np.isnat(dates).all() else _seconds(dates)
         cells = stack.cells(name)
         if kind != "counter" and len(encode(cells.iloc[rows[: 2 * _LEVELS]]).levels) <= _LEVELS:
@@ -83,14 +83,14 @@ def _offset(time: Any) -> Any:
 
 
 def _dates(cells: pd.Series, quick: bool = False) -> np.ndarray:
-    """datetime64[ns] in UTC, with NaT for other cells. If `quick`, only ISO 8601 is read."""
+    """datetime64[ns] in UTC, with NaT for other cells. If `quick`, slow forms are not read."""
     if cells.dtype.kind == "M":
         return pd.to_datetime(cells, utc=True).to_numpy("M8[ns]")
     text = to_text(cells)
     for zone in (None, "UTC"):
         if (dates := cast(text, pa.timestamp("ns", zone))) is not None:
             return dates
-    if quick:
+    if quick and (len(text) > LONG or matches(text[:1], r"^\s*\d+:").any()):
         return np.full(len(cells), np.datetime64("NaT", "ns"))
     written = text.to_pandas().str.strip()
     form = "ISO8601" if matches(text[:1], r"^\s*\d{4}\D\d").all() else None

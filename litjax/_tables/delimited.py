@@ -22,6 +22,8 @@ from litjax._tables.sheet import Sheet
 
 # A block has a fixed cost for each column, so it holds enough lines to be worth that.
 _BLOCK_LINES, _MIN_BLOCK, _MAX_BLOCK = 1000, 4 << 20, 40 << 20
+# A file on course for this many cells is counted first. Reading ahead makes the estimate low.
+_SUSPECT_CELLS = limits.LIMITS["cells"][0] // 5
 _SNIFFED = 300  # Characters of each line that are enough to show the separator.
 
 
@@ -30,63 +32,66 @@ def read_delimited(
 ) -> Sheet:
     """Read a table of text. `progress` gives the share of the file that has been fetched."""
     blocks = _blocks(decode(stream, request.encoding, origin, request.repairs))
-    first = next(blocks)
-    mark = _separator([line[:_SNIFFED] for line in first.split("\n", HEAD_ROWS)[:-1]])
-    head, ends = [], [0]
-    reader = _cells(_tidy("\n".join(first[:_MAX_BLOCK].split("\n", HEAD_ROWS)[:-1]), mark), mark)
+    block = next(blocks)
+    top = io.BytesIO(block).readlines(PIECE)[:HEAD_ROWS]
+    mark = _separator([line[:_SNIFFED].decode(errors="ignore") for line in top])
+    limits.check("cells in one line", 1 + max(line.count(mark.encode()) for line in top))
+    head, ends, reader = [], [0], _cells(_tidy(b"".join(top), mark).decode(), mark)
     with suppress(csv.Error):  # An open quote, which is found and named below.
         for row in reader:
             head.append(row)
             ends.append(reader.line_num)
     grid = Grid(head, [end + 1 for end in ends], request, origin, "line")
     done, counted = ends[grid.header.skip], False
-    for block in chain([first.split("\n", done)[-1]], blocks):
-        count = block.count("\n")
-        if not counted and (done + count) * grid.variables > limits.LIMITS["cells"][0] * progress():
-            counted = _count_ahead(stream, done + count, grid.variables)
-        if "\0" in block:
-            line = done + 1 + block.count("\n", 0, block.index("\0"))
-            request.repairs.add("nul", grid.place(line))
-        _split(_tidy(block, mark).encode(), mark, grid, done + 1)
-        done += count
+    del block[: sum(map(len, top[:done]))]
+    for lines in chain([block], blocks):
+        first, done = done + 1, done + _count_lines(lines)
+        if not counted and done * grid.variables > _SUSPECT_CELLS * progress():
+            counted = _count_ahead(stream, done, grid.variables)
+        if (nul := lines.find(0)) >= 0:
+            request.repairs.add("nul", grid.place(first + _count_lines(lines[:nul])))
+        _split(_tidy(lines, mark), mark, grid, first)
     return grid.finish()
 
 
-def _blocks(pieces: Iterator[str]) -> Iterator[str]:
-    """Runs of whole lines that do not end inside quotes."""
-    held, lines, size, open_line = [], 0, 0, 0
-    for piece in pieces:
-        limits.check("bytes in one line", open_line + piece.find("\n") % (len(piece) + 1))
-        open_line = len(piece) - piece.rfind("\n") + (0 if "\n" in piece else open_line) - 1
-        held.append(piece)
-        size += len(piece)
-        lines += piece.count("\n") if lines < _BLOCK_LINES else 0
-        if lines and size >= (_MIN_BLOCK if lines >= _BLOCK_LINES else _MAX_BLOCK):
-            text = "".join(held)
-            end = _last_break(text)
-            held, lines, size = [text[end:]], 0, 0
-            text = text[:end]
-            yield text
-    yield "".join(held).removesuffix("\n") + "\n"
+def _blocks(pieces: Iterator[str]) -> Iterator[bytearray]:
+    """Runs of whole lines, in UTF-8, that do not end inside quotes."""
+    block, lines = bytearray(), 0
+    for piece in map(str.encode, pieces):
+        start = block.rfind(b"\n") + 1
+        block += piece
+        limits.check("bytes in one line", block.find(b"\n", start) % (len(block) + 1) - start)
+        lines += _count_lines(piece)
+        if len(block) >= (_MIN_BLOCK if lines >= _BLOCK_LINES else _MAX_BLOCK):
+            end = _last_break(block)
+            rest, block[end:] = block[end:], b""
+            yield block
+            block, lines = rest, 0
+    block += b"\n"
+    yield block
 
 
-def _last_break(text: str) -> int:
+def _last_break(block: bytearray) -> int:
     """The end of the last line that closes its quotes. One that stays open for long is a stray."""
-    end = last = text.rfind("\n") + 1
-    quotes = text.count('"', 0, end) if '"' in text else 0
+    end = last = block.rfind(b"\n") + 1
+    quotes = block.count(b'"', 0, end) if b'"' in block else 0
     for _ in range(_BLOCK_LINES):
         if quotes % 2 == 0:
             return end or last
-        start = text.rfind("\n", 0, end - 1) + 1
-        end, quotes = start, quotes - text.count('"', start, end)
+        start = block.rfind(b"\n", 0, end - 1) + 1
+        end, quotes = start, quotes - block.count(b'"', start, end)
     return last
+
+
+def _count_lines(data: Any) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 def _count_ahead(stream: IO[bytes], lines: int, variables: int) -> bool:
     """Refuse a file with too many cells by counting its lines: that is quicker than parsing."""
     here = stream.tell()
     while piece := stream.read(PIECE):
-        lines += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
+        lines += _count_lines(piece)
         limits.check("cells", lines * variables)
     stream.seek(here)
     return True
@@ -94,7 +99,7 @@ def _count_ahead(stream: IO[bytes], lines: int, variables: int) -> bool:
 
 def _separator(lines: list[str]) -> str:
     """Of the separators that most lines have, the one that leaves the most text in numbers."""
-    lines = [line for line in lines if line.strip()]
+    lines = [line.rstrip("\n") for line in lines if line.strip()]
 
     def merit(mark: str) -> int:
         cells = chain.from_iterable(next(_cells(line, mark)) for line in lines)
@@ -106,13 +111,14 @@ def _separator(lines: list[str]) -> str:
     return common[0] if len(common) == 1 else max(common or ",\t;| ", key=merit)
 
 
-def _tidy(text: str, mark: str) -> str:
+def _tidy(text: Any, mark: str) -> bytes:
     """Text without the padding that hides a quote or an empty cell from the parser."""
-    if "\0" in text:
-        text = re.sub("\0+", "  ", text)  # One space would still join digits, as thousands.
+    if b"\0" in text:
+        text = re.sub(b"\0+", b"  ", text)  # One space would still join digits, as thousands.
     if mark == " ":
-        return re.sub(r'("[^"\n]*")|(?<![^ \n]) +| +$', r"\1", text, flags=re.MULTILINE)
-    return re.sub(f'[{mark}] +"', f'{mark}"', text) if '"' in text and ' "' in text else text
+        return re.sub(rb'(?m)("[^"\n]*")|(?<![^ \n]) +| +$', rb"\1", text)
+    spaced = b'"' in text and b' "' in text
+    return re.sub(f'[{mark}] +"'.encode(), f'{mark}"'.encode(), text) if spaced else text
 
 
 def _cells(text: str, mark: str) -> Any:

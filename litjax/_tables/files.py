@@ -2,11 +2,10 @@
 
 import codecs
 import io
-import json
 import os
 import shutil
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import ExitStack, suppress
 from difflib import get_close_matches
 from pathlib import Path
@@ -14,22 +13,15 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 from zipfile import ZipFile
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
-
 from litjax._core.errors import InputError, listing
-from litjax._tables import limits
-from litjax._tables.decoding import as_text
 from litjax._tables.delimited import read_delimited
-from litjax._tables.frames import from_annotated, from_arrow, to_sheet
+from litjax._tables.formats import READERS, read_folder
 from litjax._tables.request import IN_MEMORY, Request
 from litjax._tables.sheet import Sheet
 from litjax._tables.workbook import read_workbook
 
 _SMALL_FILE = 4 << 20  # Bytes. Thousands of these must not all stay open.
 _PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _EXTRAS = {"openpyxl": "excel", "anndata": "anndata", "h5py": "anndata"}
 
 
@@ -55,9 +47,9 @@ def open_file(source: Any, request: Request, single: bool = False) -> dict[Hasha
         raise InputError("Expected a file's path, not its text. Wrap the text in io.StringIO.")
     try:
         if is_path and source != "-" and Path(source).expanduser().is_dir():
-            return {0: _folder(Path(source).expanduser(), origin)}
+            return {0: read_folder(Path(source).expanduser(), origin)}
         with ExitStack() as opened:
-            return _read(_open(source, opened), opened, request, origin, single)
+            return _read(_open(source, opened, request.encoding), opened, request, origin, single)
     except (InputError, MemoryError):
         raise
     except FileNotFoundError as error:
@@ -70,13 +62,13 @@ def open_file(source: Any, request: Request, single: bool = False) -> dict[Hasha
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         remedy = "Check that the file is whole, or export it again."
         if isinstance(error, OSError) and error.errno:
-            remedy = "Check its permissions, and that TMPDIR has room for twice its size."
+            remedy = "Check its permissions, and that TMPDIR has room for three times its size."
         elif isinstance(error, ImportError) and error.name in _EXTRAS:
             remedy = f"Install it: pip install 'litjax[{_EXTRAS[error.name]}]'"
         raise InputError(f"Cannot read {origin}: {cause}. {remedy}") from error
 
 
-def _open(source: Any, opened: ExitStack) -> IO[bytes]:
+def _open(source: Any, opened: ExitStack, encoding: str | None) -> IO[bytes]:
     """A stream of bytes that can seek, and that has no name to suggest a format."""
     if source == "-":
         if sys.stdin is None or sys.stdin.isatty():
@@ -88,10 +80,8 @@ def _open(source: Any, opened: ExitStack) -> IO[bytes]:
             source.raw.name = ""
             return source
     copy = opened.enter_context(SpooledTemporaryFile(IN_MEMORY))  # noqa: SIM115
-    is_text = isinstance(source.read(0), str)
-    shutil.copyfileobj(
-        source, codecs.getwriter("utf-8")(copy, "surrogateescape") if is_text else copy
-    )
+    writer = codecs.getwriter(encoding or "utf-8")(copy, "surrogateescape")
+    shutil.copyfileobj(source, writer if isinstance(source.read(0), str) else copy)
     return copy
 
 
@@ -117,90 +107,9 @@ def _read(
         if len(members) != 1:
             raise InputError(f"{origin} is an archive of {listing(members)}. Unpack it.")
         stream = archive.open(members[0])
-    for magic, reader in _FORMATS.items():
-        if start.removeprefix(codecs.BOM_UTF8).lstrip().startswith(magic):
+    for magic, reader in READERS.items():
+        if start[:100].removeprefix(codecs.BOM_UTF8).lstrip().startswith(magic):
             if not small:  # Its columns are read later, one at a time.
                 request.opened.enter_context(opened.pop_all())
             return {0: reader(stream, request, origin)}
     return {0: read_delimited(stream, lambda: raw.tell() / (size or 1), request, origin)}
-
-
-def _parquet(stream: IO[bytes], request: Request, origin: str) -> Sheet:
-    from pyarrow.parquet import ParquetFile
-
-    file = ParquetFile(stream)
-    rows = file.metadata.num_rows
-    return from_arrow(file.schema_arrow, rows, lambda n: file.read([n], use_threads=False), origin)
-
-
-def _feather(stream: IO[bytes], request: Request, origin: str) -> Sheet:
-    from pyarrow.feather import read_table
-
-    file = pa.ipc.open_file(stream)
-    rows = len(read_table(stream, [0], use_threads=False))
-    return from_arrow(file.schema, rows, lambda n: read_table(stream, [n], False, False), origin)
-
-
-def _folder(path: Path, origin: str) -> Sheet:
-    from pyarrow import dataset
-
-    keys = dataset.HivePartitioning.discover(infer_dictionary=True)
-    try:
-        parts = dataset.dataset(path, partitioning=keys)
-        schemas = [part.physical_schema for part in parts.get_fragments()]
-        schema = pa.unify_schemas([parts.schema, *schemas], promote_options="permissive")
-    except pa.ArrowInvalid as error:
-        raise InputError(f"{origin} is a folder, but not of Parquet. List its files.") from error
-    parts = parts.replace_schema(schema)
-    return from_arrow(schema, parts.count_rows(), lambda name: parts.to_table([name]), origin)
-
-
-def _h5ad(stream: IO[bytes], request: Request, origin: str) -> Sheet:
-    import anndata
-    import h5py
-
-    file, load = request.opened.enter_context(h5py.File(stream)), anndata.io.read_elem
-    if "obs" not in file or "var" not in file:
-        raise InputError(f"{origin} is HDF5 but not AnnData. Save it as h5ad, Parquet or CSV.")
-    paths = {None: "X", "raw": "raw/X"} | {n: f"layers/{n}" for n in file.get("layers", ())}
-    matrices = {
-        name: (
-            lambda at=at: load(file[at]),
-            load(file["raw/var" if at == "raw/X" else "var"]).index,
-        )
-        for name, at in paths.items()
-        if at in file
-    }
-    return from_annotated(matrices, load(file["obs"]), request.layer)._replace(origin=origin)
-
-
-def _prometheus(stream: IO[bytes], request: Request, origin: str) -> Sheet:
-    """The answer to a range query, as a long table with a column for each label."""
-    content = stream.read(limits.LIMITS["bytes of JSON"][0] + 1)
-    limits.check("bytes of JSON", len(content))
-    brackets = np.frombuffer(content.translate(None, _NOT_BRACKETS), np.uint8)
-    steps = np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1))
-    limits.check("levels of nesting", int(steps.cumsum(dtype=np.int32).max(initial=0)))
-    text = as_text(content, origin, request.encoding)
-    try:
-        answer = json.loads(text)
-        series = answer.get("data", answer)["result"]
-        points = pd.DataFrame([point for one in series for point in one["values"]])
-        labels = pd.DataFrame([one["metric"] for one in series], dtype="category")
-        labels = labels.loc[labels.index.repeat([len(one["values"]) for one in series])]
-        labels["time"] = pd.to_datetime((1000 * points[0].to_numpy()).round(), unit="ms")
-        labels["value"] = points[1].to_numpy(float)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{origin} holds JSON or markup, and no series of a Prometheus range query. "
-            "Save it as CSV."
-        ) from error
-    return to_sheet(labels)._replace(origin=origin, form="prometheus")
-
-
-_FORMATS: dict[Any, Callable[[IO[bytes], Request, str], Sheet]] = {
-    b"PAR1\x15": _parquet,
-    b"ARROW1\0": _feather,
-    b"\x89HDF": _h5ad,
-    (b"{", b"[{", b"[[", b"<?xml", b"<!DOCTYPE", b"<html"): _prometheus,
-}

@@ -26,7 +26,6 @@ class Grid:
     def __init__(
         self, head: list[list[str]], lines: Sequence[int], request: Request, origin: str, unit: str
     ) -> None:
-        limits.check("cells in one line", max(map(len, head), default=0))
         head = [[cell.strip() for cell in row] for row in head]
         if not any(map(any, head)):
             raise InputError(f"{origin} is empty. Give it a header and a row for each sample.")
@@ -44,7 +43,7 @@ class Grid:
         ]
         self.variables = len(variables)
         self._stored: dict[int, list[int]] = {j: [] for j in keys + variables}
-        self._filled = np.array([name != "" for name in header.names])
+        self._empty = {j for j, name in enumerate(header.names) if name == ""}
         self._lines: list[np.ndarray] = []
         self._decimal: str | None = None
         self._titles = [lines[number] for number in range(header.start) if any(head[number])]
@@ -78,34 +77,31 @@ class Grid:
 
     def add(self, block: pa.Table, lines: np.ndarray) -> None:
         """Add `width` columns of text, with nulls for empty cells."""
-        empty = _rows_among(block.columns, [])
-        if len(idle := np.r_[empty, self._repeated_headers(block, empty, lines)]):
-            block, lines = (
-                block.take(np.delete(np.arange(len(lines)), idle)),
-                np.delete(lines, idle),
-            )
+        if idle := self._idle(block, lines):
+            kept = np.delete(np.arange(len(lines)), idle)
+            block, lines = block.take(kept), lines[kept]
         self._lines.append(lines.astype(np.int32))
         limits.check("cells", sum(map(len, self._lines)) * self.variables)
-        columns = block.columns
         if self._decimal is None:
             sample = block[: 1 + _VOTES // self.width].columns
             votes = pa.chunked_array(
                 [part for column in sample for part in column.chunks], "string"
             )
             self._decimal = decimal_mark(votes)
-        self._filled |= [column.null_count < len(column) for column in columns]
+        for j in self._empty.copy():
+            if len(_rows_among(block.select([j]), np.arange(len(block)), [])) < len(block):
+                self._empty.remove(j)
         for position, offsets in self._stored.items():
             offsets.append(self._request.scratch.seek(0, 2))
-            pickle.dump(columns[position].chunks, self._request.scratch, protocol=5)
+            pickle.dump(block[position].chunks, self._request.scratch, protocol=5)
 
-    def _repeated_headers(
-        self, block: pa.Table, empty: np.ndarray, lines: np.ndarray
-    ) -> np.ndarray:
-        """The rows that repeat the header, as where files were joined end to end."""
+    def _idle(self, block: pa.Table, lines: np.ndarray) -> list[int]:
+        """The rows that are empty or repeat the header, as where files were joined end to end."""
         names = [str(name).lower() for name in self.header.names]
-        worded = [block[j] for j, name in enumerate(names) if not NUMERIC.fullmatch(name)]
-        repeats = []
-        for row in np.setdiff1d(_rows_among(worded[:_SCREENED], names), empty) if worded else ():
+        worded = [j for j, name in enumerate(names) if not NUMERIC.fullmatch(name)]
+        rows = _rows_among(block.select(worded[:_SCREENED]), np.arange(len(block)), names)
+        empty, repeats = _rows_among(block, rows, []), []
+        for row in np.setdiff1d(rows, empty) if worded else ():
             cells = [(column[row].as_py() or "").strip(_BLANKS).lower() for column in block]
             if cells == names:
                 repeats.append(row)
@@ -115,14 +111,14 @@ class Grid:
                     "order. Pass the parts as separate files."
                 )
         self._request.repairs.add_rows("remark", lines[repeats], self.place)
-        return np.array(repeats, int)
+        return [*empty, *repeats]
 
     def finish(self) -> Sheet:
         """The sheet of all rows added, without columns that have neither a name nor a cell."""
         origin, repairs, scratch = self._origin, self._request.repairs, self._request.scratch
         if not sum(map(len, self._lines)):
             raise InputError(f"{origin} has a header but no rows. Add a row for each sample.")
-        lines, kept = np.concatenate(self._lines), np.flatnonzero(self._filled)
+        lines, kept = np.concatenate(self._lines), sorted({*range(self.width)} - self._empty)
         self._lines.clear()
         repairs.add_rows("title", self._titles, self.place)
         if not (named := self.header.skip > self.header.start):
@@ -144,13 +140,12 @@ class Grid:
         return Sheet(names, len(lines), column, origin, place, decimal=self._decimal, named=named)
 
 
-def _rows_among(columns: list[pa.ChunkedArray], words: list[str]) -> np.ndarray:
-    """The rows in which every cell is empty or, in lower case, one of `words`."""
+def _rows_among(block: pa.Table, rows: np.ndarray, words: list[str]) -> np.ndarray:
+    """Those of `rows` in which every cell is empty or, in lower case, one of `words`."""
     allowed = pa.array(["", None, *words], pa.string())
-    rows = np.arange(len(columns[0]))
-    for column in columns:
-        cells = pc.utf8_lower(pc.utf8_trim(column.take(rows), _BLANKS))
-        rows = rows[np.asarray(pc.is_in(cells, allowed))]
+    for column in block.itercolumns():
         if not len(rows):
             break
+        cells = pc.utf8_lower(pc.utf8_trim(column.take(rows), _BLANKS))
+        rows = rows[np.asarray(pc.is_in(cells, allowed))]
     return rows

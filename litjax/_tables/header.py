@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Hashable
+from itertools import takewhile
 from typing import NamedTuple
 
 from litjax._tables.names import fold
@@ -11,6 +12,7 @@ from litjax._tables.numbers import MISSING
 HEAD_ROWS = 100  # More than any title block, with rows of data to spare.
 NUMERIC = re.compile(r"\s*[-+\u2212$€£(]?[.,]?\d[\d.,]*([eE][-+]?\d+)?[%)]?\s*")
 _COLUMNS = 200  # As many as it takes to tell a header from a title or from data.
+_JUDGES = 8  # Columns of numbers that are enough to tell a row of words.
 
 
 class Header(NamedTuple):
@@ -31,13 +33,16 @@ def find_header(rows: list[list[str]], keys: set[str]) -> Header:
     filled = [sum(map(bool, row[:_COLUMNS])) for row in rows]
     wide = [number for number in written if 2 * filled[number] > len(used)] or written
     sample = [row[:_COLUMNS] for row in body[:: 1 + len(body) // 4]]
-    numeric = {j for row in sample for j, cell in enumerate(row) if NUMERIC.fullmatch(cell)}
-    worded = [number for number in written if _is_words(rows[number], numeric)]
+    found = {j for row in sample for j, cell in enumerate(row) if NUMERIC.fullmatch(cell)}
+    numeric = sorted(found)[:: 1 + len(found) // _JUDGES]
+    worded = {number for number in written if _is_words(rows[number], numeric)}
 
     def has_key(number: int) -> bool:
         # A number proves nothing: data have those too.
         words = {rows[number][0].lstrip("# "), *rows[number]} - {""}
-        return any(fold(word) in keys and not NUMERIC.fullmatch(word) for word in words)
+        return bool(keys) and any(
+            fold(word) in keys and not NUMERIC.fullmatch(word) for word in words
+        )
 
     # A label may equal its column's name, so a row of data is the header only if no other can be.
     keyed = [number for number in wide if number in worded and has_key(number)]
@@ -55,12 +60,22 @@ def find_header(rows: list[list[str]], keys: set[str]) -> Header:
     distinct_firsts = len({row[0] for row in body}) == len(body) > 1
     if width == len(names) + 1 and any(row[-1] for row in body) and distinct_firsts:
         return Header(["", *names], start, start + 1, True)  # R gives its row names no header.
-    return _join_levels(
-        rows, set(worded), Header(list(names), start, start + 1), min(numeric or {0})
+    top, end = start, start + 1
+    while top - 1 in worded and len(rows[top - 1]) == len(names):
+        top -= 1
+    while end in worded and end in wide:
+        end += 1
+    joined = _join_levels(rows, top, end, len(names))
+    # The rows of words around the names belong to them if they tell more columns apart. Only the
+    # first column, an index, is told apart by having no name.
+    one, several = (
+        {*(row[j] for j in found if j < len(row) and (row[j] or j == 0))}
+        for row in (names, joined.names)
     )
+    return joined if len(several) > len(one) else Header(list(names), start, start + 1)
 
 
-def _past_titles(rows: list[list[str]], wide: list[int], worded: list[int]) -> int:
+def _past_titles(rows: list[list[str]], wide: list[int], worded: set[int]) -> int:
     """The first wide row. It yields to a fuller row of words, or an equal one after a gap."""
     wide = [number for number in wide if not _is_comment(rows[number])] or wide
     start = wide[0]
@@ -73,24 +88,18 @@ def _past_titles(rows: list[list[str]], wide: list[int], worded: list[int]) -> i
     return start
 
 
-def _join_levels(rows: list[list[str]], worded: set[int], header: Header, first: int) -> Header:
-    """Where one row does not tell the columns apart, join it with the rows of words around it."""
-    top, end, width = header.start, header.skip, len(header.names)
-    while top - 1 in worded and len(rows[top - 1]) == width:
-        top -= 1
-    while end in worded:
-        end += 1
+def _join_levels(rows: list[list[str]], top: int, end: int, width: int) -> Header:
+    """The rows from `top` up to `end` as one header, with their cells joined by colons."""
     levels = [(row + [""] * width)[:width] for row in rows[top:end]]
     for level in levels[:-1]:  # A merged cell is written once, above its first column.
-        for j in range(first + 1, width):
+        for j in range(1, width):
             level[j] = level[j] or (level[j - 1] if levels[-1][j] else "")
     names: list[Hashable] = [":".join(filter(None, cells)) for cells in zip(*levels, strict=True)]
-    if len({*names[first:]} - {""}) <= len({*header.names[first:]} - {""}):
-        return header
     # pandas puts the names of the index in a row of their own, below those of the levels.
-    end += end < len(rows) and not any(rows[end])
-    if end < len(rows) and any(rows[end]) and not any(rows[end][first:]):
-        names[:first], end = (rows[end] + [""] * first)[:first], end + 1
+    below = rows[end] if end < len(rows) else []
+    index = list(takewhile(lambda cell: cell and not NUMERIC.fullmatch(cell), below))
+    if len(index) < width and not any(below[len(index) :]):
+        names[: len(index)], end = index, min(end + 1, len(rows))
     return Header(names, top, end)
 
 
@@ -98,9 +107,9 @@ def _is_comment(row: list[str]) -> bool:
     return row[0] == "#" or row[0].startswith("# ")
 
 
-def _is_words(row: list[str], numeric: set[int]) -> bool:
+def _is_words(row: list[str], numeric: list[int]) -> bool:
     """Whether a row has more words than numbers or gaps in the columns that hold numbers."""
-    cells = [cell for j, cell in enumerate(row[:_COLUMNS]) if j in numeric and cell]
+    cells = [row[j] for j in numeric if j < len(row) and row[j]]
     words = sum(not NUMERIC.fullmatch(cell) and cell.lower() not in MISSING for cell in cells)
     return 2 * words > len(cells)
 

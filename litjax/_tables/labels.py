@@ -22,10 +22,10 @@ class Labels(NamedTuple):
     codes: np.ndarray
     levels: list[Hashable]
 
-    def renamed(self, levels: list[Any]) -> "Labels":
-        """With new names for the levels. Equal names merge, and "" leaves rows without a label."""
+    def renamed(self, levels: list[Any], none: Any = "") -> "Labels":
+        """With new names for the levels. Equal names merge, and `none` is no label."""
         known: dict[Hashable, int] = {}
-        codes = [-1 if level == "" else known.setdefault(level, len(known)) for level in levels]
+        codes = [-1 if level == none else known.setdefault(level, len(known)) for level in levels]
         return Labels(np.array([*codes, -1], np.int32)[self.codes], list(known))
 
     def sizes(self) -> np.ndarray:
@@ -151,8 +151,8 @@ def restrict(labels: Labels, rows: np.ndarray, stack: Stack, repairs: Repairs) -
             raise InputError(f"There are no rows in environment {levels[code]!r}. Leave it out.")
         if not after and before > 1:  # The label of a single row may be the text of a footer.
             repairs.add("lost", repr(levels[code]))
-        levels[code] = levels[code] if after else ""
-    return kept.renamed(levels)
+        levels[code] = levels[code] if after else ...
+    return kept.renamed(levels, none=...)
 
 
 def pool(labels: Labels, control: Any) -> tuple[Labels, int | None]:
@@ -166,7 +166,8 @@ def pool(labels: Labels, control: Any) -> tuple[Labels, int | None]:
     )
     if len(found) > 1:
         name = "+".join(str(labels.levels[code]) for code in found)
-        labels = labels.renamed([name if c in found else n for c, n in enumerate(labels.levels)])
+        levels = [name if code in found else level for code, level in enumerate(labels.levels)]
+        labels = labels.renamed(levels, none=...)
     return labels, found[0] if found else None
 
 

@@ -29,7 +29,8 @@ _RESPELLINGS = (
     (r"^([+-]?)(\p{Sc})\s?(.*\d)(.*)", r"\1\3\4\2"),  # A currency is a unit.
 )
 # Most letters need a space before them, since 1a and 2a are more likely names.
-_UNIT = r"(?:[\s\pZ]+[\pL°/]+|(?i:[mun\x{b5}]?s|min|°[cf]?|[kmgt]i?b)|[kKMG]|[\s\pZ]*%)?"
+_MULTIPLIERS = "kKMG"
+_UNIT = rf"(?:[\s\pZ]+[\pL°/]+|(?i:[mun\xb5]?s|min|°[cf]?|[kmgt]i?b)|[{_MULTIPLIERS}]|[\s\pZ]*%)?"
 _WITH_UNIT = rf"^(?P<number>.*\d)(?P<unit>{_UNIT}[\s\pZ]*\p{{Sc}}?)$"
 _TIME = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|^\d{1,2}:\d\d"
 _NO_ROWS = np.zeros(0, int)
@@ -59,11 +60,11 @@ def to_text(cells: Any) -> pa.ChunkedArray:
     )
 
 
-def to_numbers(cells: Any, decimal: str | None, name: Hashable) -> Numbers:
-    """Interpret one sheet's cells. `decimal` is the mark that the rest of its file shows."""
-    kind = "O" if isinstance(cells, pa.ChunkedArray) else cells.dtype.kind
-    if isinstance(cells, np.ndarray) and kind in "fiub":
+def to_numbers(cells: Any, decimal: str | None, skip: Any, name: Hashable) -> Numbers:
+    """Interpret one sheet's cells. `decimal` is its file's mark, and `skip` masks text to omit."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
         return Numbers(cells.astype(float, copy=False))
+    kind = "O" if isinstance(cells, pa.ChunkedArray) else cells.dtype.kind
     if kind == "c":
         raise InputError(f"Column {name!r} is complex. Split it into real and imaginary parts.")
     if kind in "fium":
@@ -71,7 +72,8 @@ def to_numbers(cells: Any, decimal: str | None, name: Hashable) -> Numbers:
         return Numbers(series.to_numpy(float, na_value=np.nan))
     if kind == "M":
         return Numbers(np.full(len(cells), np.nan), np.flatnonzero(pd.notna(cells)), "timestamp")
-    numbers = _parse(text := to_text(cells), decimal)
+    text = to_text(cells) if skip is None else pc.if_else(skip, None, to_text(cells))
+    numbers = _parse(text, decimal)
     fractions = decimal is None and (numbers.values > np.floor(numbers.values)).any()
     if fractions and decimal_mark(text[:_PROBE]) is None:
         numbers = numbers._replace(
@@ -84,6 +86,8 @@ def to_numbers(cells: Any, decimal: str | None, name: Hashable) -> Numbers:
 def join(parts: list[Numbers], quote: Callable[[int], str], name: Hashable) -> Numbers:
     """The sheets' parts end to end, if all are on one scale. `quote` names a cell by its row."""
     values = parts[0].values if len(parts) == 1 else np.concatenate([p.values for p in parts])
+    if all(part.words is part.dotted is _NO_ROWS for part in parts):  # Each was read at once.
+        return parts[0]._replace(values=values)
     starts = np.cumsum([0, *(len(part.values) for part in parts[:-1])])
     placed = list(zip(parts, starts, strict=True))
     words, unclear, dotted = (
@@ -97,14 +101,19 @@ def join(parts: list[Numbers], quote: Callable[[int], str], name: Hashable) -> N
     if len(units) == 2 and "" in units and max(units) in "$€£¥":
         del units[""]  # A currency sign is often left out, but it does not change the scale.
     mostly_numbers = (len(units) > 1 or len(unclear)) and np.isfinite(values).sum() > len(words)
-    if len(units) > 1:
-        if mostly_numbers and ("" in units or len(np.unique(values)) > READINGS or len(parts) > 1):
+    suffixed = not units.keys().isdisjoint(_MULTIPLIERS)
+    if len(units) > 1 or suffixed:
+        # A few levels, such as doses or 4K and 8K, are names. So is text with ever new words.
+        measured = (
+            len(np.unique(values)) > READINGS or len(parts) > 1 or ("" in units and not suffixed)
+        )
+        if mostly_numbers and measured and 1 < len(units) <= READINGS:
             one, other = sorted(units.values())[:2]
             raise InputError(
                 f"Column {name!r} has {quote(one)} but {quote(other)}. "
                 "Save it as plain numbers in one unit, or list it in `ignore`."
             )
-        words = np.union1d(words, np.flatnonzero(~np.isnan(values)))  # Names, as of doses.
+        words = np.union1d(words, np.flatnonzero(~np.isnan(values)))
         return Numbers(np.full(len(values), np.nan), words)
     # With a decimal point in 1.002, the 998 beside it would have one too.
     rest = np.delete(values, dotted) if len(dotted) else dotted
@@ -130,7 +139,8 @@ def decimal_mark(text: pa.ChunkedArray) -> str | None:
 def cast(text: pa.ChunkedArray, to: pa.DataType) -> np.ndarray | None:
     """The cells, if Arrow can read them all as that type."""
     with suppress(pa.ArrowInvalid):
-        text[:_PROBE].cast(to)
+        if len(text) > _SAMPLE:
+            text[:_PROBE].cast(to)
         return text.cast(to).to_numpy()
     return None
 
@@ -161,12 +171,17 @@ def _parse(cells: pa.ChunkedArray, decimal: str | None) -> Numbers:
     split = pc.extract_regex(text, _WITH_UNIT)
     values, unclear = _spelled(pc.coalesce(pc.struct_field(split, "number"), text), decimal)
     counted = np.flatnonzero(abs(values) > 0)  # Zero is the same in every unit.
-    units = pc.utf8_trim_whitespace(pc.struct_field(split, "unit").fill_null("").take(counted))
+    units = pc.struct_field(split, "unit").fill_null("").take(counted)
     firsts = pd.Series(pd.arrays.ArrowExtensionArray(units), counted).drop_duplicates()
     words = np.flatnonzero(np.asarray(text.is_valid()) & np.isnan(values))
     is_time = matches(text.take(words[len(words) // 2 :][:1]), _TIME).any()
-    found = tuple(zip(firsts, firsts.index, strict=True)) if any(firsts) else ()
-    return Numbers(values, words, "timestamp" if is_time else "text", found, unclear)
+    # The space is no part of a unit, except that it tells 300 K from 4K.
+    found = tuple(
+        (u if u.strip() in set(_MULTIPLIERS) else u.strip(), row) for row, u in firsts.items()
+    )
+    return Numbers(
+        values, words, "timestamp" if is_time else "text", found if any(firsts) else (), unclear
+    )
 
 
 def _plain(text: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
@@ -177,6 +192,8 @@ def _plain(text: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
 
 def _spelled(text: pa.ChunkedArray, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
     """Numbers with either decimal mark, and the rows whose mark nothing settles."""
+    if (values := _plain(text, decimal)) is not None:
+        return values, _NO_ROWS
     point, comma = matches(text, _WITH_POINT), matches(text, _WITH_COMMA)
     # A cell that fits both, such as 1,234, follows its column or else its file.
     points, commas = (point & ~comma).sum(), (comma & ~point).sum()

@@ -11,7 +11,7 @@ from litjax._tables import limits
 from litjax._tables.names import as_names, fold, is_name
 from litjax._tables.repairs import Repairs
 
-IN_MEMORY = 32 << 20  # Bytes of a temporary file. Those of everyday size never touch the disk.
+IN_MEMORY = 8 << 20  # Bytes of a temporary file. Those of everyday size never touch the disk.
 
 
 @dataclass
@@ -54,9 +54,9 @@ class Request:
     def variables(self, names: Sequence[Hashable], rows: int = 0) -> list[int]:
         """The positions of the other columns that are needed, if they are within the limits."""
         every = self.columns is None or self.values_from is not None
-        chosen = {fold(name) for name in (names if every else self.columns or ())} - self.keys
-        ignored = set(self.ignore)
-        found = [j for j, name in enumerate(names) if fold(name) in chosen and name not in ignored]
+        ignored, chosen = set(self.ignore), set(map(fold, self.columns or ()))
+        free = ((j, fold(name)) for j, name in enumerate(names) if name not in ignored)
+        found = [j for j, name in free if name not in self.keys and (every or name in chosen)]
         limits.check("columns", len(found))
         limits.check("cells", rows * len(found))
         return found

@@ -44,7 +44,7 @@ def widen(samples: Samples, request: Request) -> Samples:
     stack.select(None, [name for name in request.ignore if name not in ignore])
     keys = [samples.labels.codes, *samples.context.values()]
     others = {
-        name: pd.factorize(stack.cells(name))[0][rows] for name in stack.annotations + stack.names
+        name: encode(stack.cells(name)).codes[rows] for name in stack.annotations + stack.names
     }
     keys += others.values() if samples.times is None else [samples.times]
     for name in (

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Hashable
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from litjax._core.errors import InputError, listing
 from litjax._tables import labels as labelling
 from litjax._tables.context import read_context, read_times
 from litjax._tables.labels import Labels, encode
 from litjax._tables.names import fold
-from litjax._tables.numbers import matches, to_text
+from litjax._tables.numbers import cast, matches, to_text
 from litjax._tables.repairs import Repairs
 from litjax._tables.request import Request
 from litjax._tables.sheet import LEADING, Stack
@@ -55,11 +57,12 @@ def find_samples(stack: Stack, tables: list[Hashable], request: Request) -> Samp
     label_names = labelling.label_columns(stack, environment, request.label_names)
     time = None if request.time is None else stack.claim(request.time)
     context = [stack.claim(name) for name in request.context]
+    naming = [stack.claim(name) for name in request.names_from]  # A variable may be a total.
     if request.values_from is None:
         stack.select(request.columns, request.ignore)
-        skip, measures = _summaries(stack, leading, label_names), stack.names
-    else:  # Here "mean" or "total" may well name a variable.
-        skip, measures = np.zeros(stack.rows, bool), [stack.claim(request.values_from)]
+    measures = stack.names if request.values_from is None else [stack.claim(request.values_from)]
+    skip = _summaries(stack, [name for name in leading if name not in naming], label_names)
+    stack.skip(skip)
     if label_names:
         labels = labelling.from_columns(stack, label_names, repairs)
     elif request.onset is not None:
@@ -90,14 +93,12 @@ def _summaries(stack: Stack, names: list[Hashable], labels: list[Hashable]) -> n
     """
     found = np.zeros(stack.rows, bool)
     for name in dict.fromkeys(labels + names):
-        text = (to_text(part) for part in stack.parts(name) if _may_have_words(part))
-        if not any(matches(part, rf"(?i)(^|[\W_])({_SURE})([\W_]|$)").any() for part in text):
+        if not any(_has_summary(part, name in labels) for part in stack.parts(name)):
             continue
         codes, levels = encode(stack.cells(name))
-        groups = max(
-            len(levels), len(stack.sheets), *(len(stack.cells(n).unique()) for n in labels)
-        )
-        counts, known = np.bincount(codes + 1)[1:], {"", *map(fold, levels)}
+        others = [stack.cells(label).dropna().unique() for label in labels]
+        groups = max(len(levels), len(stack.sheets), *map(len, others))
+        counts, known = np.bincount(codes + 1)[1:], {"", *map(fold, chain(levels, *others))}
         runs = set(codes[1:][codes[1:] == codes[:-1]]) if name in labels else set()
         words = {}
         for code, level in enumerate(levels):
@@ -111,8 +112,14 @@ def _summaries(stack: Stack, names: list[Hashable], labels: list[Hashable]) -> n
     return found
 
 
-def _may_have_words(cells: object) -> bool:
-    return getattr(getattr(cells, "dtype", None), "kind", "O") in "OUT"
+def _has_summary(cells: Any, repeats: bool) -> bool:
+    """A quick test that clears nearly every column."""
+    if getattr(getattr(cells, "dtype", None), "kind", "O") not in "OUT":
+        return False
+    text = to_text(cells)
+    text = pa.chunked_array([text.unique()]) if repeats else text
+    pattern = rf"(?i)(^|[\W_])({_SURE})([\W_]|$)"
+    return cast(text, pa.float64()) is None and bool(matches(text, pattern).any())
 
 
 def _measured(

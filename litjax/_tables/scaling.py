@@ -93,7 +93,8 @@ def standardise(column: np.ndarray, groups: Groups) -> Scaled:
 
 def _centre(rows: np.ndarray) -> float:
     rows = rows[~np.isnan(rows)]
-    return float(np.median(rows[:: 1 + len(rows) // _CENTRE_ROWS]))
+    rows = np.sort(rows[:: 1 + len(rows) // _CENTRE_ROWS])  # np.median is slow on short columns.
+    return float(rows[len(rows) // 2] + rows[(len(rows) - 1) // 2]) / 2
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> float:

@@ -49,6 +49,7 @@ class Stack:
             same = number and sheet.names == sheets[number - 1].names
             self._positions.append(self._positions[-1] if same else self._align(sheet, repairs))
         self._claimed: set[Hashable] = set()
+        self._skipped: list[Any] = [None] * len(sheets)
 
     def _align(self, sheet: Sheet, repairs: Repairs) -> dict[Hashable, int]:
         """Give each of the sheet's columns the spelling that it first had."""
@@ -92,6 +93,10 @@ class Stack:
         self.names = [n for n in self.names if n not in drop and (columns is None or n in keep)]
         self.annotations = [name for name in self.annotations if name not in drop]
 
+    def skip(self, rows: np.ndarray) -> None:
+        """Let the rows of a mask have no say in a column's unit or decimal mark."""
+        self._skipped = [part if part.any() else None for part in np.split(rows, self.starts[1:-1])]
+
     def parts(self, name: Hashable) -> list[Any]:
         """A column's cells in each sheet, with NaN where a sheet lacks it."""
         parts = []
@@ -111,8 +116,8 @@ class Stack:
 
     def numbers(self, name: Hashable) -> Numbers:
         """A whole column as numbers."""
-        pairs = zip(self.parts(name), self.sheets, strict=True)
-        parts = [to_numbers(cells, sheet.decimal, name) for cells, sheet in pairs]
+        triples = zip(self.parts(name), self.sheets, self._skipped, strict=True)
+        parts = [to_numbers(cells, sheet.decimal, skip, name) for cells, sheet, skip in triples]
         return join(parts, lambda row: self.quote(name, row), name)
 
     def place(self, row: int) -> str:

@@ -13,7 +13,7 @@ from litjax._tables import limits
 from litjax._tables.decoding import PIECE
 from litjax._tables.grid import Grid
 from litjax._tables.header import HEAD_ROWS
-from litjax._tables.names import fold
+from litjax._tables.names import fold, is_name
 from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
 
@@ -35,8 +35,9 @@ def read_workbook(
         heads = {page: list(islice(_rows(page), HEAD_ROWS)) for page in pages}
         filled = [page for page in pages if any(map(any, heads[page]))] or pages[:1]
         chosen = [page for page in filled if page.sheet_state == "visible"] or filled
-        keyed = [p for p in chosen if any(request.keys & {*map(fold, row)} for row in heads[p])]
-        if single or request.onset is not None or (request.label_names and keyed):
+        keyed = [p for p in chosen if any(request.keys <= {*map(fold, row)} for row in heads[p])]
+        by_column = request.label_names and (keyed or is_name(request.environment))
+        if single or by_column or request.onset is not None:
             chosen = (keyed or chosen)[:1]
         sheets: dict[Hashable, Sheet] = {}
         for page in filled:
@@ -53,10 +54,11 @@ def _survey(archive: ZipFile, request: Request, origin: str) -> None:
     """Check the XML for what openpyxl would load whole, or would read as an empty cell."""
     for part in (part for part in archive.infolist() if part.filename.endswith(".xml")):
         limits.check("bytes in one expanded sheet", part.file_size)
+        run = 0  # Cells since a row last began.
         with archive.open(part) as xml:
             while "worksheets/" in part.filename and (piece := xml.read(PIECE)):
-                if not _ROW.search(piece):
-                    limits.check("cells in one sheet's row", len(_CELL.findall(piece)))
+                run = 0 if _ROW.search(piece) else run + len(_CELL.findall(piece))
+                limits.check("cells in one sheet's row", run)
                 cells = _UNSAVED.findall(piece) if b"<f" in piece else []
                 request.repairs.add_rows("formula", cells, lambda c: f"{c.decode()} of {origin}")
 

@@ -77,6 +77,8 @@ SAVED = {
     "trailing separator below": lambda f: csv(f, lineterminator=",\n").replace(",\n", "\n", 1),
     "units": lambda f: csv(f).replace("\n", "\n,uM,l/s,1\u00d7\n", 1),
     "total": lambda f: csv(f) + "Total,1,2,3\n",
+    "total without the unit": lambda f: spelled(f, "{} kg".format) + "Total,1,2,3\n",
+    "padded title and index": lambda f: "Results,,,,\n" + csv(f, index=True),
     "summaries": lambda f: csv(f) + "\nMean,1,2,3\nSt. Dev.,1,2,3\n%CV,1,2,3\nn,9,9,9\nThe end\n",
     "footer": lambda f: csv(f) + "\nExported on Monday\n",
     "line breaks in text": lambda f: csv(f.assign(note='a, "b"\nc')),
@@ -119,11 +121,11 @@ def test_same_columns_with_a_file_per_environment(form, frame, save):
 
 def test_a_file_of_many_blocks(frame, save, assert_holds):
     """It outgrows memory, is cut inside quoted text, and shows its encoding only at the end."""
-    frame = frame.loc[frame.index.repeat(150)].reset_index(drop=True)
-    frame["condition"] = np.where(frame.index < 8900, "control", "drug é")
-    frame.loc[8950, "mek"] = np.nan
+    frame = frame.loc[frame.index.repeat(50)].reset_index(drop=True)
+    frame["condition"] = np.where(frame.index < 2950, "control", "drug é")
+    frame.loc[2975, "mek"] = np.nan
     written = frame.astype({"mek": object}).fillna("oops").assign(note="a note\n" * 4 + "x" * 4000)
-    text = csv(written[:5000]) + "\n,,,,\n" + csv(written[5000:])
+    text = csv(written[:1500]) + "\n,,,,\n" + csv(written[1500:])
     table = read(save(text.encode("cp1252")), "condition")
     assert_holds(table, frame)
     line = text[: text.index("oops")].count("\n") + 1
@@ -198,6 +200,7 @@ SUMMARIES = {
     "beside the label": lambda word, label: (word, label),
     "as the label": lambda word, label: ("", word),
     "after the label": lambda word, label: ("", f"{label} {word}"),
+    "in the name": lambda word, label: (f"{label}_{word}", label),
     "without a label": lambda word, label: (word, None),
 }
 
@@ -369,8 +372,11 @@ def test_a_column_on_two_scales_is_refused(one, other, changed, frame, save):
         read(save(csv(frame)), "condition")
 
 
-def test_doses_in_several_units_are_text(frame, save, assert_holds):
-    table = read(save(csv(frame.assign(dose=["0", "10 uM", "1 mM"] * 20))), "condition")
+@pytest.mark.parametrize(
+    "levels", [["0", "10 uM", "1 mM"], ["3G", "4G", "5G"], ["500", "1k", "5k"]]
+)
+def test_a_few_levels_with_units_are_text(levels, frame, save, assert_holds):
+    table = read(save(csv(frame.assign(dose=levels * 20))), "condition")
     assert_holds(table, frame)
     assert list(table.annotations) == ["dose"]
 

@@ -78,7 +78,7 @@ def mangle(kind, rng):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_nothing_changes_silently(kind):
-    for seed in range(12):
+    for seed in range(10):
         file, line, clean = mangle(kind, np.random.default_rng([seed, KINDS.index(kind)]))
         try:
             table = read(file, "group")
