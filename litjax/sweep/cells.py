@@ -28,11 +28,6 @@ SEED = jax.ShapeDtypeStruct((3,), np.uint32)  # A cell's two words, and a repeat
 _FEW = 128  # NumPy solves this many models in less time than a method takes to compile.
 
 
-def flipped(x: Any) -> Any:
-    """Rows pass between programs with the sample axis last, as they are made and used."""
-    return x if isinstance(x, Moments) else x.mT
-
-
 @dataclass(frozen=True)
 class Compiled:
     """A method to compile. Equal ones share a program wherever the data have the same shape."""
@@ -44,7 +39,7 @@ class Compiled:
 
     def __call__(self, x: Any, key: Array) -> scoring.Answers:
         """The fields of the answer to what `Cell.draw` gave."""
-        x, key = flipped(x), jax.random.wrap_key_data(key, impl="threefry2x32")
+        key = jax.random.wrap_key_data(key, impl="threefry2x32")
         answer = self.plugins.find("method", self.name)(x, key, **dict(self.options))
         finite = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(x)]).all()
         status = ~(finite | self.gaps) * int(Status.NOT_FINITE)
@@ -75,7 +70,7 @@ class Cell:
         x, targets = models.problem(data)
         truth = {"targets": targets, "by_environment": getattr(data, "by_environment", None)}
         truth["data"] = data if self.config.metrics else None
-        return (flipped(x), jax.random.key_data(method_key)), truth
+        return (x, jax.random.key_data(method_key)), truth
 
     @cached_property
     def shapes(self) -> tuple[Any, Any]:
@@ -108,7 +103,7 @@ class Cell:
             ):
                 raise InputError("solve takes no gaps. Use a method of your own that calls locate.")
             if isinstance(method := self.method(task), Plain) and self.declared(task):
-                method.function(np.zeros((2, 2, models.shape_of(self.shapes[0])[1])), None)
+                method.function(np.zeros((2, 2, models.shape_of(self.shapes[0])[-1])), None)
             self.jaxprs(task)
 
     @contextmanager

@@ -1,4 +1,4 @@
-"""Score a range of a cell's repeats on this host: one program draws, and each method answers."""
+"""Score a range of a cell's repeats on this host, by programs that are sized for its devices."""
 
 import math
 import threading
@@ -16,23 +16,34 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from litjax._core.batching import on_cpu
 from litjax._core.errors import InputError
 from litjax.sweep import budget, models, scoring
-from litjax.sweep.cells import SEED, Cell, Plain, flipped
+from litjax.sweep.cells import SEED, Cell, Plain
 from litjax.sweep.pool import Pool
 
 _COPIES = 8  # Before it is compiled, a program is taken to hold this many of its largest array.
 _CACHE = 2**19  # On a CPU, a batch's data stays within a core's own cache.
 _WIDEST_ON_CPU, _WIDEST = 64, 2**15  # Beyond these, a batch has no overhead left to spread.
-_MANY = 64  # Among this many batches, a wasted one or a second compilation costs little.
+_LONG = 1024  # Beyond these repeats, the rate counts for more than each method's own time.
+_STEPS = 32  # Batches in a fused call on a CPU, where a call costs up to a millisecond.
+_MANY = 64  # Among this many batches, a second compilation for wider ones costs little.
 _KEPT = 16  # Compiled programs held for later cells. Each takes tens of megabytes.
 _LONGEST_ERROR = 200  # Characters. `rebuild` gives the whole of one.
 
 
 class Layout(NamedTuple):
-    """A batch of `width` models on each of `devices`: `together` under `vmap`, or in turn."""
+    """Each of `devices` takes `steps` batches in a call, of `width` models under `vmap`.
+
+    If `fused`, one program draws and answers. That is faster, but no method is timed alone.
+    """
 
     width: int = 1
     devices: int = 1
-    together: bool = False
+    steps: int = 1
+    fused: bool = False
+
+    @property
+    def stride(self) -> int:
+        """The models in one call."""
+        return self.width * self.devices * self.steps
 
 
 def layout_for(cell: Cell, task: int, allowed: int) -> Layout:
@@ -41,18 +52,18 @@ def layout_for(cell: Cell, task: int, allowed: int) -> Layout:
     There the width follows from the cell alone, so that the rounding is the same in every run.
     """
     devices, repeats = jax.local_device_count(), cell.config.repeats[cell.tasks[task].name]
+    declared, long = cell.declared(task), repeats > _LONG
     if isinstance(cell.method(task), Plain):
         return Layout()
-    declared, together = cell.declared(task), True
-    widest: float = min(_WIDEST_ON_CPU, _CACHE // budget.size_of(cell.shapes))
     if not on_cpu():
         fitting = allowed // devices // estimate(cell, task)
-        widest = min(_WIDEST, fitting, 2 * math.ceil(repeats / jax.device_count()) - 1)
-    elif declared and declared.batches_on_cpu:
-        widest = min(widest, *map(budget.widest_unspread, cell.jaxprs(task)))
-    else:
-        widest, together = 1 if declared else min(widest, repeats / _MANY), False
-    return Layout(_power_of_two(widest), devices, together and widest >= 2)
+        needed = 2 * math.ceil(repeats / jax.device_count()) - 1
+        return Layout(_power_of_two(fitting, needed), devices, 1, long)
+    if declared and not declared.batches_on_cpu:
+        return Layout(1, devices)
+    unspread = map(budget.widest_unspread, cell.jaxprs(task))
+    width = _power_of_two(_WIDEST_ON_CPU, _CACHE // budget.size_of(cell.shapes), *unspread)
+    return Layout(width if declared else 1, devices, _STEPS if long else 1, long)
 
 
 def estimate(cell: Cell, task: int) -> int:
@@ -60,8 +71,8 @@ def estimate(cell: Cell, task: int) -> int:
     return _COPIES * max(map(budget.largest_array, cell.jaxprs(task)))
 
 
-def _power_of_two(most: float) -> int:
-    return 2 ** int(math.log2(max(most, 1)))
+def _power_of_two(*limits: float) -> int:
+    return 2 ** int(math.log2(max(min(_WIDEST, *limits), 1)))
 
 
 def _compile(function: Callable[..., Any], layout: Layout, shapes: Any) -> Any:
@@ -69,13 +80,14 @@ def _compile(function: Callable[..., Any], layout: Layout, shapes: Any) -> Any:
     mesh, split = Mesh(jax.local_devices()[: layout.devices], "models"), PartitionSpec("models")
 
     def on_device(batch: Any) -> Any:
-        # Without `vmap`, a `cond` runs one branch and not both.
-        if layout.together:
-            return jax.vmap(function)(*batch)
-        return jax.lax.map(lambda own: function(*own), batch)
+        if layout.width == 1:  # Without `vmap`, a `cond` runs one branch and not both.
+            return jax.lax.map(lambda own: function(*own), batch)
+        batches = jax.tree.map(lambda a: a.reshape(layout.steps, layout.width, *a.shape[1:]), batch)
+        found = jax.lax.map(lambda own: jax.vmap(function)(*own), batches)
+        return jax.tree.map(lambda a: jax.lax.collapse(a, 0, 2), found)
 
     def stacked(one: Any) -> Any:
-        shape = (layout.width * layout.devices, *one.shape)
+        shape = (layout.stride, *one.shape)
         return jax.ShapeDtypeStruct(shape, one.dtype, sharding=NamedSharding(mesh, split))
 
     # Without the check of varying axes, each device's loops end when its own models are done.
@@ -109,33 +121,33 @@ class Program:
             lanes = max(max(lanes, layout.devices) // 2, 1)
             layout = layout._replace(devices=min(layout.devices, lanes))
         repeats = cell.config.repeats[cell.tasks[tasks[0]].name]
-        may_grow = not on_cpu() and repeats > _MANY * layout.width * jax.device_count()
+        may_grow = not (on_cpu() or plain) and repeats > _MANY * layout.stride * jax.process_count()
         while True:
             needed = layout.devices * self._build(layout)
-            width = _power_of_two(min(layout.width * shared.allowed / needed, _WIDEST))
-            if width == layout.width or (width > layout.width and (plain or not may_grow)):
+            width = _power_of_two(layout.width * shared.allowed / needed)
+            if width == layout.width or (width > layout.width and not may_grow):
                 break
             layout, may_grow = layout._replace(width=width), False
         with cell.named(tasks[0] if len(tasks) == 1 else None):
             budget.check_fits(needed / layout.devices, shared.allowed // layout.devices)
-        self.stride = layout.width * layout.devices
         self.lanes = 1 if layout.devices > 1 or not (on_cpu() or plain) else lanes
         self.lanes = min(self.lanes, shared.allowed // needed)
 
     def _build(self, layout: Layout) -> int:
         """Compile for a layout, and give the bytes on each device as the compiler counts them."""
-        cell, methods = self._cell, map(self._cell.method, self._tasks)
-        self._layout, self._draw = layout, self._shared.compile(cell.draw, layout, (SEED,))
-        self._methods = [
-            each if isinstance(each, Plain) else self._shared.compile(each, layout, cell.shapes)
-            for each in methods
-        ]
-        counts = [
-            each.memory_analysis()
-            for each in (self._draw, *self._methods)
-            if not isinstance(each, Plain)
-        ]
-        if None in counts:
+        cell, compile, self.stride = self._cell, self._shared.compile, layout.stride
+        self._layout = layout
+        methods: list[Any] = [cell.method(task) for task in self._tasks]
+
+        def fused(seed: Any) -> Any:
+            given, truth = cell.draw(seed)
+            return [method(*given) for method in methods], truth
+
+        programs = [compile(fused if layout.fused else cell.draw, layout, (SEED,))]
+        if not (layout.fused or isinstance(methods[0], Plain)):
+            programs += (methods := [compile(each, layout, cell.shapes) for each in methods])
+        self._first, self._methods = programs[0], methods
+        if None in (counts := [program.memory_analysis() for program in programs]):
             return layout.width * max(estimate(cell, task) for task in self._tasks)
         outputs = sum(each.output_size_in_bytes for each in counts)
         return outputs + max(each.temp_size_in_bytes for each in counts)
@@ -147,28 +159,23 @@ class Program:
         for first in range(start - start % self.stride, stop, self.stride) if start < stop else ():
             repeats = np.arange(first, first + self.stride, dtype=np.uint32)
             seeds = np.column_stack([np.tile(self._cell.words, (self.stride, 1)), repeats])
-            given, truth = jax.block_until_ready(self._draw((seeds,)))
-            truth, wanted = (
-                jax.tree.map(np.asarray, truth),
-                slice(max(start - first, 0), stop - first),
-            )
-            for task, method in zip(self._tasks, self._methods, strict=True):
-                answer = self._in_worker if isinstance(method, Plain) else self._on_device
-                scores = scoring.score(answer(method, given), truth, self._cell.config.metrics)
+            made, truth = jax.block_until_ready(self._first((seeds,)))
+            answers = made if self._layout.fused else [self._timed(m, made) for m in self._methods]
+            answers, truth = jax.tree.map(np.asarray, (answers, truth))
+            wanted = slice(max(start - first, 0), stop - first)
+            for task, answer in zip(self._tasks, answers, strict=True):
+                scores = scoring.score(answer, truth, self._cell.config.metrics)
                 scores["task"] = np.full(self.stride, task)
                 pieces.append({name: column[wanted] for name, column in scores.items()})
         names = pieces[0] if pieces else ()
         return pa.table({name: np.concatenate([each[name] for each in pieces]) for name in names})
 
-    def _on_device(self, method: Any, given: Any) -> scoring.Answers:
-        began = time.perf_counter()
-        answers = jax.tree.map(np.asarray, method(given))
-        seconds = (time.perf_counter() - began) / self._layout.width
-        return answers | {"seconds": np.full(self.stride, seconds)}
-
-    def _in_worker(self, method: Plain, given: Any) -> scoring.Answers:
-        x, key = jax.tree.map(lambda leaf: np.asarray(leaf)[0], given)
-        x = jax.tree.map(np.copy, flipped(x))  # A method may write into its data.
+    def _timed(self, method: Any, given: Any) -> scoring.Answers:
+        if not isinstance(method, Plain):
+            began, answers = time.perf_counter(), jax.block_until_ready(method(given))
+            seconds = (time.perf_counter() - began) / self._layout.width
+            return answers | {"seconds": np.full(self.stride, seconds)}
+        x, key = jax.tree.map(lambda leaf: np.array(leaf)[0], given)
         answer, seconds, error = self._shared.pool.call(
             method.function, x, key, timeout=method.timeout
         )

@@ -53,7 +53,7 @@ def check_mask(what: str, mask: Any, shape: tuple[int, ...]) -> None:
 def score(answers: Answers, truth: Answers, metrics: Functions) -> dict[str, np.ndarray]:
     """The columns for a batch of models. A failed model scores 0, and gets no metric of the user's.
 
-    `answers` holds the `fields`, `seconds` and perhaps an `error`. `truth` holds `targets`, perhaps
+    `answers` holds the `fields`, and perhaps `seconds` and an `error`. `truth` holds `targets`,
     `by_environment`, and for `metrics` the simulator's whole `data`.
     """
     targets, count = answers["targets"], len(answers["targets"])
@@ -68,7 +68,7 @@ def score(answers: Answers, truth: Answers, metrics: Functions) -> dict[str, np.
         pairs = (each["by_environment"][:, 1:].reshape(count, -1) for each in (answers, truth))
         shares["environment_f1"] = compare(*pairs).f1
     found |= {name: share * ~failed for name, share in shares.items()}
-    found["seconds"] = answers["seconds"]
+    found["seconds"] = answers.get("seconds", np.nan)
     for name, metric in metrics.items():
         found[name] = np.full(count, np.nan)
         for i in np.flatnonzero(~failed):

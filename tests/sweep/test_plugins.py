@@ -103,6 +103,13 @@ def test_each_grid_may_have_its_own_methods_and_repeats(run_toy, toys, whole):
     assert len(both) == 23 and (both["f1_x"] == both["f1_y"]).all()
 
 
+def test_a_long_sweep_is_one_program_with_the_same_scores(run_toy, toys, whole):
+    rows = run_toy(repeats=1030, grid=toys.CONFIG["grid"] | {"variables": 3}).to_frame()
+    assert len(rows) == 2 * 1030 and rows["seconds"].isna().all()
+    both = rows.merge(whole.to_frame(), on=["task", "repeat"])
+    assert len(both) == 2 * 203 and (both["f1_x"] == both["f1_y"]).all()
+
+
 def test_a_short_sweep_on_numpy_scores_what_solve_answers(tmp_path, undrawn):
     grid = {"setting": "screen", "variables": 4, "environments": 3, "samples": 40}
     methods = ["moments", {"method": "moments", "by_environment": True, "name": "compiled"}]
