@@ -31,7 +31,7 @@ _RESPELLINGS = (
 # Most letters need a space before them, since 1a and 2a are more likely names.
 _MULTIPLIERS = "kKMG"
 _UNIT = rf"(?:[\s\pZ]+[\pL°/]+|(?i:[mun\xb5]?s|min|°[cf]?|[kmgt]i?b)|[{_MULTIPLIERS}]|[\s\pZ]*%)?"
-_WITH_UNIT = rf"^(?P<number>.*\d)(?P<unit>{_UNIT}[\s\pZ]*\p{{Sc}}?)$"
+_ENDING = rf"{_UNIT}[\s\pZ]*\p{{Sc}}?$"
 _TIME = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|^\d{1,2}:\d\d"
 _NO_ROWS = np.zeros(0, int)
 
@@ -168,10 +168,10 @@ def _parse(cells: pa.ChunkedArray, decimal: str | None) -> Numbers:
         return Numbers(np.asarray(flags).astype(float), kind="category")
     for pattern, replacement in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, replacement)
-    split = pc.extract_regex(text, _WITH_UNIT)
-    values, unclear = _spelled(pc.coalesce(pc.struct_field(split, "number"), text), decimal)
+    bare = pc.replace_substring_regex(text, _ENDING, "")
+    values, unclear = _spelled(bare, decimal)
     counted = np.flatnonzero(abs(values) > 0)  # Zero is the same in every unit.
-    units = pc.struct_field(split, "unit").fill_null("").take(counted)
+    units = pc.replace_substring_regex(text.take(counted), r"^.*[\d.,]|(?i)^[+-]?inf(inity)?$", "")
     firsts = pd.Series(pd.arrays.ArrowExtensionArray(units), counted).drop_duplicates()
     words = np.flatnonzero(np.asarray(text.is_valid()) & np.isnan(values))
     is_time = matches(text.take(words[len(words) // 2 :][:1]), _TIME).any()

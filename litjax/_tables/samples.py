@@ -13,7 +13,7 @@ from litjax._tables import labels as labelling
 from litjax._tables.context import read_context, read_times
 from litjax._tables.labels import Labels, encode
 from litjax._tables.names import fold
-from litjax._tables.numbers import cast, matches, to_text
+from litjax._tables.numbers import matches, to_text
 from litjax._tables.repairs import Repairs
 from litjax._tables.request import Request
 from litjax._tables.sheet import LEADING, Stack
@@ -93,7 +93,7 @@ def _summaries(stack: Stack, names: list[Hashable], labels: list[Hashable]) -> n
     """
     found = np.zeros(stack.rows, bool)
     for name in dict.fromkeys(labels + names):
-        if not any(_has_summary(part, name in labels) for part in stack.parts(name)):
+        if not any(map(_has_summary, stack.parts(name))):
             continue
         codes, levels = encode(stack.cells(name))
         others = [stack.cells(label).dropna().unique() for label in labels]
@@ -112,14 +112,15 @@ def _summaries(stack: Stack, names: list[Hashable], labels: list[Hashable]) -> n
     return found
 
 
-def _has_summary(cells: Any, repeats: bool) -> bool:
+def _has_summary(cells: Any) -> bool:
     """A quick test that clears nearly every column."""
     if getattr(getattr(cells, "dtype", None), "kind", "O") not in "OUT":
         return False
     text = to_text(cells)
-    text = pa.chunked_array([text.unique()]) if repeats else text
-    pattern = rf"(?i)(^|[\W_])({_SURE})([\W_]|$)"
-    return cast(text, pa.float64()) is None and bool(matches(text, pattern).any())
+    # One search through each chunk's bytes is far quicker than one for each cell.
+    joined = pa.chunked_array([[bytes(c.buffers()[2] or b"") for c in text.chunks]], pa.binary())
+    word = rf"(?i)(^|[\W_])({_SURE})([\W_]|$)"
+    return bool(matches(joined, f"(?i){_SURE}").any() and matches(text, word).any())
 
 
 def _measured(

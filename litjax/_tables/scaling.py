@@ -58,8 +58,10 @@ def standardise(column: np.ndarray, groups: Groups) -> Scaled:
     The control sets both, or else a typical environment. A pooled mean would sit far from every
     quiet row after a large fault, and float32 would spend its digits on that distance.
     """
-    present = ~np.isnan(column)
-    counts = groups.sum(present)
+    gaps = np.flatnonzero(np.isnan(column))
+    counts = groups.sizes - (
+        gaps.searchsorted(groups.starts + groups.sizes) - gaps.searchsorted(groups.starts)
+    )
     flat = is_flat(np.fmin.reduceat(column, groups.starts), np.fmax.reduceat(column, groups.starts))
     control = groups.control
     has_control = control is not None and counts[control] > 0
@@ -69,11 +71,12 @@ def standardise(column: np.ndarray, groups: Groups) -> Scaled:
     centre = _centre(column[first : first + size])
 
     values = np.subtract(column, centre, out=column)
-    reach = float(np.fmax.reduce(abs(values)))
+    reach = float(max(np.fmax.reduce(values), -np.fmin.reduce(values)))
     values /= reach  # So that squares neither overflow nor vanish, whatever the units.
-    deviations = np.where(present, values, 0)
-    deviations -= np.repeat(groups.sum(deviations) / np.maximum(counts, 1), groups.sizes)
-    deviations *= present
+    values[gaps] = 0
+    deviations = np.repeat(groups.sum(values) / np.maximum(counts, 1), groups.sizes)
+    np.subtract(values, deviations, out=deviations)
+    values[gaps], deviations[gaps] = np.nan, 0
     powers = deviations * deviations
     variances = groups.sum(powers) / np.maximum(counts, 1)
     varies = (counts > 1) & ~flat & (variances > _MAX_REACH**-8)

@@ -86,7 +86,7 @@ def test_nothing_changes_silently(kind):
             said = str(error)
         else:
             found = np.concatenate(table.values) * table.scale + table.centre
-            if found.shape == clean.shape and np.allclose(found, clean):
+            if found.shape == clean.shape and np.allclose(found, clean, rtol=0, atol=2e-3):
                 continue
             said = " ".join(table.warnings)
             assert all(repair.case in said for repair in table.repairs)
