@@ -43,6 +43,12 @@ def test_each_kind_of_change_is_found_and_named(change, kind):
     assert (found.kind[with_parents] == kind).mean() >= 0.7
 
 
+@pytest.mark.parametrize("options", [{"graph": "cyclic"}, {"measurement_noise": 0.5}])
+def test_a_change_that_shows_in_several_residuals_names_one_target(options):
+    data = draw(simulate.linear, **options)
+    assert scores.compare(solve(data.x).targets, data.targets).f1.mean() >= 0.96
+
+
 def test_a_bend_passes_no_change_to_a_child_but_hides_none_of_its_own():
     x = np.random.default_rng(0).normal(size=(16, 8, 1100, 8)).astype(np.float32)
     late = (np.arange(8) >= 4)[:, None]

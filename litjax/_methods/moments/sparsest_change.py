@@ -13,7 +13,7 @@ from litjax._invariance import mean_variance
 from litjax._invariance.autocorrelation import Inflation, inflation, plain
 from litjax._invariance.selection import bonferroni, select
 from litjax._methods.method import solution_of
-from litjax._methods.moments import confounding, separate_slopes, shared_slopes
+from litjax._methods.moments import confounding, leaks, separate_slopes, shared_slopes
 from litjax._methods.moments.local_search import descend
 from litjax._methods.moments.regressions import Regressions, regress
 
@@ -59,6 +59,11 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     kind = xp.where(sloped, xp.where(found.hard, int(Kind.HARD), int(Kind.SLOPES)), gaussian.kind)
     log_p = xp.minimum(log_p, found.slope_log_p)
     score = xp.sqrt(gaussian.score**2 + found.slope_statistic)
+    factor = xp.maximum(*factors)[fitted.order]
+    several = select(log_p, options.alpha, TESTS_EACH).sum() > 1
+    if not options.latents:  # There, a shared change is the sign of a hidden cause.
+        operands = log_p, score, moments.counts, fitted, factor
+        log_p = rarely(several & found.slope_statistic.any(), leaks.unshared, log_p, *operands)
 
     position = xp.argsort(fitted.order)
     targets = select(log_p[position], options.alpha, TESTS_EACH)
@@ -66,13 +71,13 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     evidence = mean_variance.TestResult(score[position], log_p[position], kind[position])
     finite = xp.isfinite(moments.means).all() & xp.isfinite(moments.covariances).all()
     spare = xp.maximum(moments.counts - 1, 0).sum()
-    hidden = confounding.suspect(moments.counts, fitted, xp.maximum(*factors)[fitted.order])
+    hidden = confounding.suspect(moments.counts, fitted, factor)
     only_ridge = variances.max(0) < 3 * RIDGE * (fitted.unmixing**2).sum(1)
     flags = {
         Status.NOT_FINITE: ~finite,
         Status.SINGULAR: only_ridge.any() | (spare < n),
         Status.NOT_CONVERGED: ~found.ended,
-        Status.HIDDEN_CAUSE: hidden & (targets.sum() > 1),
+        Status.HIDDEN_CAUSE: hidden & several,
     }
     solution = solution_of(evidence, targets, options, MethodCode.MOMENTS, flags)
     unmixing = fitted.unmixing[position]
