@@ -2,18 +2,17 @@
 
 import argparse
 import csv
-import gc
 import io
 import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from litjax import __version__
-from litjax._core.errors import InputError
+from litjax._core.errors import InputError, printable
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 _LISTS = {
@@ -21,11 +20,14 @@ _LISTS = {
     "ignore": "leave these columns out",
     "known_targets": "columns known to be targets",
     "known_non_targets": "columns known not to be",
+    "covariates": "columns, such as a batch, whose effects are removed",
+    "names_from": "in a long table, the columns that name each variable",
 }
 _EXAMPLES = """\
 examples:
   litjax locate data.csv --env condition --control untreated --out report.html
   litjax locate normal.csv incident.csv --control normal --json
+  litjax locate metrics.csv --time time --onset auto --groups : --graph calls.csv
 
 NAMES are separated by spaces or commas. Put a name with a comma in double quotes."""
 
@@ -35,10 +37,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    run = None
     try:
         options = vars(_parser().parse_args(arguments))
         _cache_compilations()
-        options.pop("run")(**options)
+        (run := options.pop("run"))(**options)
         sys.stdout.flush()
     except InputError as error:
         return _complain(error, _BAD_INPUT)
@@ -50,54 +53,56 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _complain("Out of memory. Use fewer columns or rows.", _FAILED)
     except KeyboardInterrupt:
-        return _complain("Interrupted. A sweep resumes if you run it again.", _INTERRUPTED)
+        resumes = " Run the same command to resume." * (run is _sweep)
+        _complain(f"Interrupted.{resumes}", _INTERRUPTED)
+        if arguments is None:  # A compiler's thread may still run, and would crash a tidy exit.
+            os._exit(_INTERRUPTED)
+        return _INTERRUPTED
     return 0
 
 
 def _complain(message: object, status: int) -> int:
-    print("litjax:", *str(message).splitlines(), file=sys.stderr)
+    print("litjax:", *map(printable, str(message).splitlines()), file=sys.stderr, flush=True)
     return status
 
 
-def _locate(files: list[str], out: Sequence[str] = (), as_json: bool = False, **kw: Any) -> None:
+def _locate(
+    files: list[str], out: Sequence[str] = (), as_json: bool = False, long: bool = False, **kw: Any
+) -> None:
+    import litjax
+    from litjax._tables import stems
     from litjax.report import files as output
     from litjax.report import text
 
     for target in map(output.check, out):
-        inputs = filter(os.path.exists, [*files, *kw.get("groups", ())])
-        if target.exists() and any(target.samefile(source) for source in inputs):
+        inputs = filter(os.path.exists, [*files, *kw.get("groups", ()), kw.get("graph", "")])
+        if os.path.exists(target) and any(target.samefile(source) for source in inputs):
             raise InputError(f"--out would overwrite the input {str(target)!r}. Use another name.")
+    tables = [path for path in out if path.lower().endswith(".csv")]
+    if long and not tables:
+        raise InputError("--long needs --out with a .csv file.")
     if "groups" in kw:
         kw["groups"] = _groups(kw["groups"])
     for key in _LISTS.keys() & kw.keys():
         kw[key] = _split(kw[key])
-    if len(files) > 1 and kw.get("control") in files:
-        from litjax._tables.files import stems
-
-        kw["control"] = stems(files)[files.index(kw["control"])]
+    if len(files) > 1 and "control" in kw:
+        named = dict(zip(files, stems(files), strict=True))
+        kw["control"] = [named.get(label, label) for label in kw["control"]]
+    for key in {"environment", "control"} & kw.keys():
+        kw[key] = kw[key][0] if len(kw[key]) == 1 else kw[key]
     kw.setdefault("progress", sys.stderr.isatty())
-    report = _import_locate()(files[0] if len(files) == 1 else files, **kw)
-    try:
-        for path in out:
-            report.save(path)
-    finally:  # The answer is worth having even if the disk is full.
-        for line in text.warnings(report):
-            print(line, file=sys.stderr)
-        sys.stdout.write(output.to_json(report) if as_json else text.summary(report) + "\n")
-
-
-def _import_locate() -> Callable[..., Any]:
-    """Import JAX and pandas without collecting garbage: they make none, and it costs a sixth."""
-    import litjax
-
-    if "jax" in sys.modules:
-        return litjax.locate
-    gc.disable()
-    try:
-        return litjax.locate
-    finally:
-        gc.freeze()
-        gc.enable()
+    report, failures = litjax.locate(files[0] if len(files) == 1 else files, **kw), []
+    for path in out:
+        try:
+            with warnings.catch_warnings(record=True) as raised:
+                report.save(path, long=long and path in tables)
+            sys.stderr.writelines(f"Warning: {warning.message}\n" for warning in raised)
+        except InputError as error:  # The answer and the other files are still worth having.
+            failures.append(str(error))
+    print(output.to_json(report).rstrip() if as_json else text.summary(report), flush=True)
+    sys.stderr.writelines(f"{line}\n" for line in text.warnings(report))
+    if failures:
+        raise InputError(" ".join(failures))
 
 
 def _split(items: list[str]) -> list[str]:
@@ -105,8 +110,10 @@ def _split(items: list[str]) -> list[str]:
     return [name for row in rows for name in row if name]
 
 
-def _groups(items: list[str]) -> dict[str, Any]:
-    """Groups from `COLUMN=GROUP` pairs and from files."""
+def _groups(items: list[str]) -> dict[str, Any] | str:
+    """A separator, or groups from `COLUMN=GROUP` pairs and from files."""
+    if len(items) == 1 and not any(map(str.isalnum, items[0])):
+        return items[0]
     groups: dict[str, Any] = {}
     for item in items:
         if os.path.exists(item) or "=" not in item:
@@ -120,22 +127,21 @@ def _groups(items: list[str]) -> dict[str, Any]:
 
 
 def _groups_file(path: Path) -> dict[str, Any]:
-    from litjax._tables import as_text
+    from litjax._tables import as_text, read_pairs
 
+    forms = "COLUMN=GROUP pairs, a JSON object, or a CSV file"
+    if path.suffix.lower() != ".json":
+        return dict(read_pairs(path, ("column", "group"), "groups", forms, bare=True))
     try:
-        content = as_text(path.read_bytes(), "it")
-        if path.suffix.lower() == ".json":
-            return dict(json.loads(content))
-        lines = [line for line in content.splitlines() if line.strip()]
-        delimiter = next((mark for mark in "\t;" if mark in lines[0]), ",")
-        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
-        has_header = rows[0][-1].casefold() == "group"
-        return {column: group for column, group in rows[has_header:] if column}
-    except (OSError, IndexError, TypeError, ValueError, csv.Error) as error:
+        groups = dict(json.loads(as_text(path.read_bytes(), "it")))
+    except (OSError, TypeError, ValueError, RecursionError) as error:
+        cause = getattr(error, "strerror", error)
         raise InputError(
-            f"Cannot read groups from {str(path)!r} ({getattr(error, 'strerror', error)}). Give "
-            "COLUMN=GROUP pairs, a JSON object, or a CSV file with the header column,group."
+            f"Cannot read groups from {str(path)!r} ({cause}). Give {forms}."
         ) from error
+    if nested := [column for column, group in groups.items() if isinstance(group, list | dict)]:
+        raise InputError(f'groups must give {nested[0]!r} one group, as in {{"column": "group"}}.')
+    return groups
 
 
 def _sweep(
@@ -212,14 +218,23 @@ def _add_locate(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("data").add_argument
     add("files", nargs="+", metavar="FILE", help="a table, one for each environment, or - (stdin)")
-    add("--env", "--environment", dest="environment", metavar="COLUMN", help="the rows' labels")
-    add("--control", metavar="LABEL", help="the environment to compare the others with")
+    about = "the rows' labels; may be repeated"
+    add("--env", "--environment", dest="environment", action="append", metavar="COLUMN", help=about)
+    add("--control", action="append", metavar="LABEL", help="the reference; repeat to pool several")
+    add("--time", metavar="COLUMN", help="orders the rows")
+    add("--onset", metavar="TIME", help="in place of --env: when the change began, or auto")
+    add("--encoding", metavar="NAME", help="that of a text file, if the guess is wrong")
     add("--transform", metavar="NAME", help="log or rank")
     add("--layer", metavar="NAME", help="the layer of an .h5ad file to read")
     for key, about in _LISTS.items():
         add("--" + key.replace("_", "-"), metavar="NAMES", help=about, **several)
+    add("--values-from", metavar="COLUMN", help="in a long table, the values")
+    add("--size-factor", metavar="COLUMN", help="each row's depth, or total to estimate it")
+    add("--unit", metavar="COLUMN", help="what rows are nested in, such as a donor")
+    add("--graph", metavar="FILE", help="known edges, as CSV with the header cause,effect")
     add("--direction", metavar="WAY", help="up or down, if targets can only move that way")
-    add("--groups", metavar="MAP", help="COLUMN=GROUP pairs, or a CSV or JSON file", **several)
+    about = "COLUMN=GROUP pairs, a CSV or JSON file, or a separator"
+    add("--groups", metavar="MAP", help=about, **several)
 
     add = parser.add_argument_group("method").add_argument
     add("--method", metavar="NAME", help="auto (default), moments, splines, ica or contrastive")
@@ -234,6 +249,7 @@ def _add_locate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", dest="as_json", action="store_true", help="print the whole report as JSON")
     add("--out", action="append", metavar="FILE", help="write .html, .json, .csv, .png, .svg, .pdf")
+    add("--long", action="store_true", help="in a .csv, a row for each environment and variable")
     add("--progress", action=argparse.BooleanOptionalAction, help="by default, on in a terminal")
 
 

@@ -45,7 +45,9 @@ def test_every_keyword_has_a_flag(calls):
         "locate a.csv b.csv --env e --control c --method ica --latents --num-noises 2 --alpha 0.05 "
         '--seed 3 --columns a,b c --columns d --ignore "x,y" --transform log --layer raw '
         "--direction up --groups a=g,b=g q{k=v}=h --known-targets a --known-non-targets b "
-        "--resamples 9 --progress --preset paper --objective gcl"
+        "--resamples 9 --progress --preset paper --objective gcl --graph g.csv --time t "
+        "--onset auto --names-from a,b --values-from v --covariates k --size-factor total --unit u "
+        "--encoding cp1251"
     )
     assert cli.main(line.split()) == 0
     (call,) = calls
@@ -54,6 +56,31 @@ def test_every_keyword_has_a_flag(calls):
     assert call["columns"] == list("abcd") and call["ignore"] == ["x,y"]
     assert call["groups"] == {"a": "g", "b": "g", "q{k=v}": "h"}
     assert (call["alpha"], call["resamples"], call["latents"]) == (0.05, 9, True)
+
+
+def test_labels_and_controls_may_be_several_and_groups_a_separator(calls):
+    line = "locate a.csv --env dose --env drug --control x --control y --groups :"
+    assert cli.main(line.split()) == 0
+    asked = [calls[0][key] for key in ("environment", "control", "groups")]
+    assert asked == [["dose", "drug"], ["x", "y"], ":"]
+
+
+def test_a_file_that_cannot_be_written_stops_no_other(calls, capsys):
+    first = "r" * 300 + ".json"
+    assert cli.main(["locate", "a.csv", "--out", first, "--out", "r.csv", "--long"]) == 2
+    out, err = capsys.readouterr()
+    assert Path("r.csv").read_text().startswith("environment,variable")
+    assert out.startswith("3 targets") and "Cannot write" in err
+
+
+def test_deep_nesting_and_escape_codes_are_refused_as_text(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("g.json").write_text("[" * 100_000)
+    Path("\x1b[2J.csv").write_text("")
+    assert cli.main(["locate", "a.csv", "--groups", "g.json"]) == 2
+    assert cli.main(["locate", "\x1b[2J.csv", "--env", "e"]) == 2
+    err = capsys.readouterr().err
+    assert "Cannot read groups" in err and "[2J.csv" in err and "\x1b" not in err
 
 
 def test_the_answer_and_the_warnings_go_to_their_own_streams(calls, capsys):

@@ -25,7 +25,7 @@ def test_moments_match_numpy_whatever_the_offset(rows):
 def test_tiles_of_unequal_environments_lose_nothing():
     generator, lengths = np.random.default_rng(1), [700, 3, 64, 65]
     blocks = [generator.normal(5, 1, (rows, 3)).astype(np.float32) for rows in lengths]
-    rows = tiling.pack(blocks, tiling.layout(lengths, 3))
+    rows = tiling.pack(blocks, rounded=True)
     assert_matches_numpy(jax.jit(estimate)(rows), blocks)
     for block, back in zip(blocks, tiling.unpack(rows.values, lengths), strict=True):
         np.testing.assert_array_equal(block, back)

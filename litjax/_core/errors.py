@@ -25,6 +25,11 @@ def whole(name: str, value: object, least: int = 0, most: int | None = None) -> 
     raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
 
 
+def printable(text: str) -> str:
+    """The text with its control characters spelt out, so that a terminal only shows them."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
 def listing(names: Iterable[object]) -> str:
     """Quote the first few names and count the rest."""
     quoted = [repr(name) for name in names]

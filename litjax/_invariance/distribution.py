@@ -12,7 +12,7 @@ from litjax._invariance.smooth import compare, powers
 _BEYOND_MOMENTS = 4.0
 
 
-def assess_shape(residuals: Rows, features: Array | None = None) -> TestResult:
+def assess_shape(residuals: Rows, features: Array | None = None, worth: Array = 1.0) -> TestResult:
     """As `mean_variance.assess`, but a change of shape counts too.
 
     `features` are those of `Noises`. By default they are the `powers` of the residuals.
@@ -20,7 +20,7 @@ def assess_shape(residuals: Rows, features: Array | None = None) -> TestResult:
     xp = namespace(residuals.values)
     if features is None:
         features = powers(residuals, standardised(residuals, columns(residuals))[0])
-    plain, whole = assess(residuals), compare(residuals, features)
+    plain, whole = assess(residuals, worth), compare(residuals, features, worth)
     moments = xp.maximum(plain.score**2 - 2 * ((residuals.counts > 0).sum() - 1), 0)
     shape, gain = whole.excess[:, :4].sum(1), whole.excess[:, 4:].sum(1)
     kind = xp.where(shape > _BEYOND_MOMENTS * moments, int(Kind.SHAPE), plain.kind)

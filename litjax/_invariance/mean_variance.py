@@ -30,14 +30,17 @@ class TestResult(NamedTuple):
     kind: Array
 
 
-def assess(residuals: Rows) -> TestResult:
-    """Test each column. Heavy tails, skew and autocorrelation do not raise false alarms."""
+def assess(residuals: Rows, worth: Array = 1.0) -> TestResult:
+    """Test each column. Heavy tails, skew and autocorrelation do not raise false alarms.
+
+    One row may be `worth` less than one observation, by `(environments, variables)`.
+    """
     xp = namespace(residuals.values)
     centred, means = residuals.centred()
     counts = residuals.counts
     variances = residuals.total((centred.values**2).sum(1)) / xp.maximum(counts - 1, 1)[:, None]
     plain = gaussian(counts, means, variances)
-    return plain._replace(log_p=xp.maximum(plain.log_p, robust(residuals)))
+    return plain._replace(log_p=xp.maximum(plain.log_p, robust(residuals, worth)))
 
 
 def gaussian(counts: Array, means: Array, variances: Array, fitted: Array | int = 0) -> TestResult:
@@ -65,13 +68,13 @@ def gaussian(counts: Array, means: Array, variances: Array, fitted: Array | int 
     return TestResult(xp.sqrt(terms.sum((0, 1))), _combine(counts, terms, scales), kind)
 
 
-def robust(residuals: Rows) -> Array:
+def robust(residuals: Rows, worth: Array = 1.0) -> Array:
     """Log p-values `(variables,)` from an analysis of variance on tamed values and their sizes."""
     xp = namespace(residuals.values)
-    tamed = _scaled(residuals) / _KNEE
+    tamed = _scaled(residuals, worth) / _KNEE
 
     def deviances(of_size: Array) -> tuple[Array, Array]:
-        return _deviances(residuals._replace(values=_scores(tamed, of_size)))
+        return _deviances(residuals._replace(values=_scores(tamed, of_size)), worth)
 
     # One after the other, they share their temporaries.
     terms, scales = each(deviances, xp.array([False, True]))
@@ -107,23 +110,23 @@ def _scores(values: Array, of_size: Array) -> Array:
     return xp.where(of_size, 1, xp.sign(values)) * logs
 
 
-def _scaled(rows: Rows) -> Array:
+def _scaled(rows: Rows, worth: Array = 1.0) -> Array:
     """Values about their mean, in units of the mean absolute deviation within environments."""
     xp = namespace(rows.values)
     centred, means = rows.centred()
-    counts = rows.counts[:, None]
-    deviations = rows.total(xp.abs(centred.values).sum(1))
+    counts = rows.counts[:, None] * worth
+    deviations = rows.total(xp.abs(centred.values).sum(1)) * worth
     # Square roots keep a few wild rows in a small environment from setting the scale.
-    scale = (xp.sqrt(deviations * counts).sum(0) / counts.sum()) ** 2
+    scale = (xp.sqrt(deviations * counts).sum(0) / counts.sum(0)) ** 2
     # For the same reason, the centre leans on the environments that lie near the others.
-    middle = (counts * means).sum(0) / counts.sum()
+    middle = (counts * means).sum(0) / counts.sum(0)
     scale = xp.maximum(scale, 1e-4 * xp.abs(means - middle).max(0)) + _TINY**2
     weights = counts / (scale + xp.abs(means - middle))
     middle = (weights * means).sum(0) / weights.sum(0)
     return (rows.values - middle) / scale * rows.mask[..., None]
 
 
-def _deviances(scores: Rows) -> tuple[Array, Array]:
+def _deviances(scores: Rows, worth: Array = 1.0) -> tuple[Array, Array]:
     """Each environment's share of the statistic, and the degrees of freedom of its scale."""
     xp = namespace(scores.values)
     centred, means = scores.centred()
@@ -137,6 +140,8 @@ def _deviances(scores: Rows) -> tuple[Array, Array]:
     # The spread within an environment misses the part that wanders more slowly than its length.
     missed = xp.minimum(time, counts).sum(0) - (counts > 0).sum()
     variance /= xp.maximum(1 - missed / df, 0.2)
+    counts = counts * worth
+    df, total = df * counts.sum(0) / total, counts.sum(0)
     shifts = (means - (counts * means).sum(0) / total) / xp.sqrt(variance)
     # The mean of a few rows is not Gaussian. Its tail is taken from a gamma law that is at least
     # as skewed and as heavy as the scores.
@@ -146,7 +151,7 @@ def _deviances(scores: Rows) -> tuple[Array, Array]:
     discount = 2 * (bend - xp.log1p(bend)) / bend**2
     terms = xp.maximum(counts / time, xp.minimum(counts, 1)) * shifts**2 * discount
     # No data can say more than that these rows are the most extreme of all.
-    most = 2 * counts * (1 + xp.log(total / xp.maximum(counts, 1)))
+    most = 2 * counts * (1 + xp.log(xp.maximum(total / xp.maximum(counts, 1), 1)))
     return xp.minimum(terms, most), xp.maximum(df / (3 * time - 2), 4)
 
 

@@ -48,7 +48,7 @@ def orthonormal(rows: Rows, features: Array) -> Array:
     return xp.stack(done, axis=1)
 
 
-def compare(rows: Rows, features: Array) -> Difference:
+def compare(rows: Rows, features: Array, worth: Array = 1.0) -> Difference:
     """Test that features `(variables, features, tiles, length)` have equal means everywhere."""
     xp = namespace(rows.values)
     n, count = features.shape[:2]
@@ -58,7 +58,7 @@ def compare(rows: Rows, features: Array) -> Difference:
     counts = xp.where(rows.counts >= _LEAST_ROWS, rows.counts, 0)
     centres = means(rows, features)
     shifts = centres - matmul(centres, counts / xp.maximum(counts.sum(), 1))[..., None]
-    terms = shifts**2 * counts / time[..., None]
+    terms = shifts**2 * (counts[:, None] * worth).T[:, None] / time[..., None]
     present = (counts > 0).sum()
     df, time = xp.maximum(present - 1, 0), time.max(1)
     # The sum sees a small change in many environments, and the largest term a change in one.

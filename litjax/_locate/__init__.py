@@ -1,1 +1,1 @@
-"""From a table to a report: the host side of `locate`."""
+"""`locate`, in five steps: read, `adjust`, `test`, `rank`, and `build` the report."""

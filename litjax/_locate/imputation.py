@@ -32,6 +32,9 @@ def fill(
         for mean, block in zip(means, blocks, strict=True)
     ]
     n = means.shape[1]
+    order = np.lexsort([*means, *observed])  # So that the draws do not depend on a column's place.
+    # Where columns nearly determine each other, unbounded draws would feed on their own errors.
+    low, high = np.min([x.min(0) for x in filled], 0), np.max([x.max(0) for x in filled], 0)
     for _ in range(_SWEEPS):
         pooled = _typical_covariance(filled)
         shared = np.linalg.inv(pooled)
@@ -45,8 +48,8 @@ def fill(
                 precision = _precision(own, pooled, len(block) * seen.mean() ** 2)
             for slab, source in zip(slabs.split(block), slabs.split(given), strict=True):
                 centred, gap = slab - mean, np.isnan(source)
-                _sweep(centred, gap, precision, generator)
-                np.copyto(slab, centred + mean, where=gap, casting="same_kind")
+                _sweep(centred, gap, precision, order, generator)
+                np.copyto(slab, (centred + mean).clip(low, high), where=gap, casting="same_kind")
     return filled, observed
 
 
@@ -58,6 +61,7 @@ def _precision(own: np.ndarray, pooled: np.ndarray, rows: float) -> np.ndarray:
     """
     whiten = np.linalg.inv(np.linalg.cholesky(pooled))
     ratios, directions = np.linalg.eigh(whiten @ own @ whiten.T)
+    ratios = ratios.clip(1e-9 * ratios.max())  # Beside a wild direction, rounding hides the rest.
     chance = np.abs(np.sqrt(ratios) - 1) * np.sqrt(rows) < np.sqrt(len(own)) + 1
     unmixing = directions.T @ whiten
     return unmixing.T / np.where(chance, 1, ratios) @ unmixing
@@ -79,10 +83,14 @@ def _typical_covariance(blocks: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _sweep(
-    centred: np.ndarray, gap: np.ndarray, precision: np.ndarray, generator: np.random.Generator
+    centred: np.ndarray,
+    gap: np.ndarray,
+    precision: np.ndarray,
+    order: np.ndarray,
+    generator: np.random.Generator,
 ) -> None:
-    """Redraw the gaps in `centred` in place, one column after another."""
-    for column in np.flatnonzero(gap.any(0)):
+    """Redraw the gaps in `centred` in place, one column after another in `order`."""
+    for column in order[gap[:, order].any(0)]:
         missing, own = gap[:, column], precision[column, column]
         residuals = centred @ (precision[column] / own)
         if (~missing).sum() >= _FEW:

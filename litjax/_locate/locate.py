@@ -1,21 +1,23 @@
-"""The one call for a table: check the request, read, examine, report."""
+"""The one call for a table: read, adjust, test, rank and report."""
 
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
-from litjax import _tables as tables
-from litjax._core.errors import InputError, listing, unknown, whole
+from litjax._core.errors import InputError, unknown, whole
 from litjax._core.solution import Options
-from litjax._locate.examine import examine
+from litjax._locate import knowledge
+from litjax._locate.adjust import TOTAL, Design, adjust
+from litjax._locate.build import build
+from litjax._locate.graph import as_edges
+from litjax._locate.onset import SPLITS, find_onset
+from litjax._locate.ranking import Beliefs, rank
+from litjax._locate.resampling import recurrence
+from litjax._locate.testing import test
 from litjax._methods import catalogue
-from litjax._tables.names import Lookup, as_names
-from litjax._tables.table import Table
+from litjax._tables import as_names, read
 from litjax.report import Report
-from litjax.report.build import build
 
 _DIRECTIONS = (None, "up", "down")
 _SEEDS = 2**32  # JAX keys keep only these bits of a seed.
@@ -26,7 +28,7 @@ def locate(
     data: Any,
     environment: Any = None,
     *,
-    control: Hashable | None = None,
+    control: Any = None,
     method: str = "auto",
     latents: bool = False,
     num_noises: int | None = None,
@@ -37,21 +39,30 @@ def locate(
     transform: str | None = None,
     layer: str | None = None,
     direction: str | None = None,
-    groups: Mapping[Any, Hashable] | None = None,
+    groups: Mapping[Any, Hashable] | str | None = None,
     known_targets: Iterable[Hashable] | None = None,
     known_non_targets: Iterable[Hashable] | None = None,
     resamples: int = 0,
     progress: bool = False,
     preset: str | None = None,
     objective: str = "tcl",
+    graph: Any = None,
+    time: Hashable | None = None,
+    onset: Any = None,
+    names_from: Any = None,
+    values_from: Hashable | None = None,
+    covariates: Iterable[Hashable] | None = None,
+    size_factor: Hashable | None = None,
+    unit: Hashable | None = None,
+    encoding: str | None = None,
 ) -> Report:
     """Find which variables were intervened on, and which only moved because others did.
 
     Args:
         data: An array `(environments, samples, variables)`; a list or dict with an array, frame
             or file for each environment; or one table: a frame, a 2-D array, AnnData or a file.
-        environment: For one table, a column's name or one label for each row.
-        control: The environment that each other one is compared with.
+        environment: For one table, a column's name, several, or one label for each row.
+        control: The environment that each other one is compared with, or several to pool.
         method: `"auto"`, `"moments"`, `"splines"`, `"ica"` or `"contrastive"`.
         latents: Allow for hidden common causes, which may themselves change.
         num_noises: The number of changing noises, if known.
@@ -62,13 +73,23 @@ def locate(
         transform: `"log"` or `"rank"`, applied to every column first.
         layer: The AnnData layer to read in place of `X`.
         direction: `"up"` or `"down"`, if a target can only have moved that way.
-        groups: From a column to its group, such as a metric's service.
+        groups: From a column to its group, such as a metric's service, or a separator in names.
         known_targets: Columns known to be targets.
         known_non_targets: Columns known not to be.
-        resamples: Repeat the search on this many block resamples, to see what recurs.
+        resamples: Repeat the analysis on this many block resamples, to see what recurs.
         progress: Show progress on standard error.
         preset: `"paper"` runs `"ica"` or `"contrastive"` with the published thresholds.
         objective: What `"contrastive"` learns: `"tcl"` or `"gcl"`.
+        graph: Known edges between columns or groups: a `networkx.DiGraph`, pairs
+            `(cause, effect)` or a CSV file. In a call graph, the callee is the cause.
+        time: The column that orders the rows.
+        onset: In place of `environment`, the time at which the change began, or `"auto"`.
+        names_from: In a long table, the column or columns that name each variable.
+        values_from: In a long table, the column of values.
+        covariates: Columns, such as a batch, whose effects are removed.
+        size_factor: For counts or shares, `"total"` or the column with each row's depth.
+        unit: A column, such as a donor, whose rows with one value are not independent.
+        encoding: That of a text file, if the guess is wrong.
 
     Raises:
         InputError: The data or an option cannot be used.
@@ -78,10 +99,13 @@ def locate(
     resamples = whole("resamples", 0 if resamples is None else resamples, most=_RESAMPLES)
     if not isinstance(direction, str | None) or direction not in _DIRECTIONS:
         raise unknown("direction", direction, _DIRECTIONS)
-    if not (groups is None or hasattr(groups, "items")):
-        raise InputError('groups must map columns to groups, such as {"db_latency": "db"}.')
+    if size_factor is not None and transform is not None:
+        raise InputError("size_factor takes logarithms itself. Leave `transform` out.")
+    edges, covariates = () if graph is None else as_edges(graph), as_names(covariates)
+    searched = isinstance(onset, str) and onset == "auto"
+    depth = None if size_factor == TOTAL else size_factor
 
-    table = tables.read(
+    table = read(
         data,
         environment,
         control=control,
@@ -89,29 +113,29 @@ def locate(
         ignore=ignore,
         transform=transform,
         layer=layer,
+        encoding=encoding,
+        time=time,
+        onset=find_onset if searched else onset,
+        names_from=names_from,
+        values_from=values_from,
+        context=[*covariates, *(name for name in (unit, depth) if name is not None)],
     )
-    given = {
-        "known_targets": _positions(table, "known target", known_targets),
-        "known_non_targets": _positions(table, "known non-target", known_non_targets),
-    }
-    known, idle = _known(table, *given.values())
-    grouping, strays = _grouping(table, dict(groups.items()) if groups is not None else {})
     if progress:
-        print(
-            f"Read {sum(map(len, table.values)):,} rows of {len(table.variables):,} variables. "
-            "The first table of a new size takes longer, to compile.",
-            file=sys.stderr,
-        )
-    found = examine(
-        table,
-        method=method,
-        options=options,
-        seed=seed,
-        known=known,
-        direction=direction,
-        resamples=resamples,
-        progress=progress,
-    )
+        rows = sum(map(len, table.values))
+        print(f"Read {rows:,} rows of {len(table.variables):,} variables.", file=sys.stderr)
+    table, grouping = knowledge.grouping(table, groups)
+    design = Design(edges, grouping, covariates, size_factor, unit, SPLITS if searched else 1)
+    study = adjust(table, design, seed)
+    study, known, given = knowledge.known(study, known_targets, known_non_targets)
+    beliefs = Beliefs(known, direction)
+    tests = test(study, method, options, seed, progress)
+    ranking = rank(study, tests, beliefs, options.alpha)
+
+    def targets(again: Any) -> Any:
+        repeated = test(again, method, options, seed)
+        return rank(again, repeated, beliefs, options.alpha).verdicts.targets
+
+    shares = recurrence(study, targets, resamples, seed, progress) if resamples else None
     used = {
         "method": method,
         **asdict(options),
@@ -120,56 +144,12 @@ def locate(
         "layer": layer,
         "direction": direction,
         "resamples": resamples,
-        **{key: [table.variables[i] for i in positions] for key, positions in given.items()},
+        **given,
+        "graph": len(edges) or None,
+        "time": table.time_name,
+        "onset": onset,
+        "covariates": covariates,
+        "size_factor": size_factor,
+        "unit": unit,
     }
-    return build(table, found, used, grouping, (*idle, *strays))
-
-
-def _positions(table: Table, what: str, names: Any) -> list[int]:
-    names = as_names(names.tolist() if hasattr(names, "tolist") else names)
-    if any(isinstance(name, bool) for name in names):
-        raise InputError(f"Give each {what} by its name, not as a mask of True and False.")
-    lookup = Lookup(table.variables)
-    return sorted({lookup.find(name, what) for name in names})
-
-
-def _known(table: Table, targets: list[int], others: list[int]) -> tuple[np.ndarray, list[str]]:
-    """`int8[active]`: +1 at known targets and -1 at known non-targets, with any warning."""
-    known = np.zeros(len(table.active), np.int8)
-    yes, no = set(targets), set(others)
-    unused = set(targets)
-    for column, position in enumerate(table.active):
-        alike = {position, *table.copies.get(position, ())}
-        if alike & yes and alike & no:
-            names = [table.variables[i] for i in sorted(alike & (yes | no))]
-            why = "" if len(names) == 1 else " (near-copies share one verdict)"
-            raise InputError(
-                f"{listing(names)} cannot be both a known target and a known non-target{why}. "
-                "Correct one of the lists."
-            )
-        known[column] = bool(alike & yes) - bool(alike & no)
-        unused -= alike
-    if not unused:
-        return known, []
-    named = listing(table.variables[i] for i in sorted(unused))
-    return known, [
-        f"The known target {named} never varies, so it is not reported. Check the column."
-    ]
-
-
-def _grouping(table: Table, groups: dict[Any, Any]) -> tuple[dict[Hashable, Hashable], list[str]]:
-    """The groups of the table's variables, with any warning. A catalogue may list more."""
-    for name, group in groups.items():
-        if not isinstance(group, Hashable):
-            raise InputError(
-                f"groups must give each column one group, but {name!r} has {group!r}. "
-                'Write it as {"column": "group"}.'
-            )
-    lookup = Lookup(table.variables)
-    found = {name: lookup.get(name) for name in groups}
-    grouping = {table.variables[i]: groups[name] for name, i in found.items() if i is not None}
-    strays = [name for name, position in found.items() if position is None]
-    if strays and not grouping:
-        raise unknown("column in groups", strays[0], table.variables)
-    warning = f"groups names {listing(strays)}, not among the variables. Check the spelling."
-    return grouping, [warning] if strays else []
+    return build(study, tests, ranking, shares, grouping, used)

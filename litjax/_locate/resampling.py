@@ -1,26 +1,26 @@
-"""How often each column is flagged when blocks of consecutive rows are drawn with replacement."""
+"""How often each variable is flagged when blocks of consecutive rows are drawn with replacement."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from litjax._locate.comparison import Comparison, fit
+from litjax._locate.study import Study
+from litjax._locate.testing import shown
 
 
-def flagged(
-    comparison: Comparison, blocks: Sequence[np.ndarray], resamples: int, seed: int
+def recurrence(
+    study: Study, targets: Callable[[Study], np.ndarray], resamples: int, seed: int, progress: bool
 ) -> np.ndarray:
-    """`bool[resamples, variables]`. Resample `r` of an environment is the same in every call."""
-    chosen = comparison.select(blocks)
-    found = np.zeros((resamples, blocks[0].shape[1]), bool)
-    for repeat, row in enumerate(found):
-        drawn = [
-            block[_draw(len(block), np.random.default_rng([seed, repeat, environment]))]
-            for environment, block in zip(comparison.environments, chosen, strict=True)
-        ]
-        again = fit(comparison.pack(drawn), seed, comparison.method, comparison.options)
-        row[comparison.columns] = again.solution.targets
-    return found
+    """The mean of `targets` over the resamples."""
+    total = np.zeros((len(study.compared) + 1, len(study.source)))
+    for repeat in shown(range(resamples), "Resampling", progress):
+        generator = np.random.default_rng([seed, repeat])
+        draws = [_draw(len(block), generator) for block in study.blocks]
+        blocks = [block[rows] for block, rows in zip(study.blocks, draws, strict=True)]
+        units = study.units and [own[rows] for own, rows in zip(study.units, draws, strict=True)]
+        total += targets(replace(study, blocks=blocks, units=units))
+    return total / resamples
 
 
 def _draw(rows: int, generator: np.random.Generator) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Environments of any lengths, packed into a few array shapes so that programs are reused."""
+"""Environments of any lengths, packed into one array."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,22 +11,18 @@ _SHORTEST, _LONGEST = 64, 1024  # Rows in a tile: enough to see slow drift, with
 _RUN = 256  # Thinning keeps runs of consecutive rows, so that autocorrelation stays visible.
 
 
-def bucket(count: int) -> int:
-    """The next number of the form 2^k or 1.5 * 2^k."""
-    power = 1 << max(count - 1, 0).bit_length()
-    return power * 3 // 4 if count <= power * 3 // 4 else power
+def pack(blocks: Sequence[np.ndarray], rounded: bool = False) -> Rows:
+    """Pack one `(rows, variables)` array for each environment into tiles.
 
-
-def layout(lengths: Sequence[int], variables: int) -> tuple[int, int]:
-    """The number of tiles and their length for environments of these lengths."""
-    wanted = max(sum(lengths) // len(lengths) // 8, variables, 1)
+    Their number is `rounded` up to 2^k or 1.5 * 2^k for similar tables to share a compiled program.
+    """
+    lengths = [len(block) for block in blocks]
+    wanted = max(sum(lengths) // len(lengths) // 8, blocks[0].shape[1], 1)
     length = min(max(1 << (wanted - 1).bit_length(), _SHORTEST), _LONGEST)
-    return bucket(sum(-(-rows // length) for rows in lengths)), length
-
-
-def pack(blocks: Sequence[np.ndarray], shape: tuple[int, int]) -> Rows:
-    """Pack one `(rows, variables)` array for each environment into tiles of the given layout."""
-    tiles, length = shape
+    tiles = sum(-(-rows // length) for rows in lengths)
+    if rounded:
+        power = 1 << (tiles - 1).bit_length()
+        tiles = power * 3 // 4 if tiles <= power * 3 // 4 else power
     values: Any = np.zeros((tiles * length, blocks[0].shape[1]), np.float32)
     filled: Any = np.zeros(tiles, np.int32)
     owner = np.full(tiles, len(blocks) - 1)
@@ -49,15 +45,12 @@ def unpack(values: np.ndarray, lengths: Sequence[int]) -> list[np.ndarray]:
     return [flat[start : start + rows] for start, rows in zip(starts, lengths, strict=True)]
 
 
-def thin(blocks: Sequence[np.ndarray], rows: int) -> list[np.ndarray]:
-    """Shorten the longest environments, by evenly spaced runs, to about `rows` rows in all."""
-    lengths = np.sort([len(block) for block in blocks])
-    shorter = np.cumsum(lengths) - lengths
-    caps = (rows - shorter) // np.arange(len(lengths), 0, -1)
-    if (caps >= lengths).all():
-        return list(blocks)
-    cap = max(int(caps[np.argmax(caps < lengths)]), _RUN)
-    return [block if len(block) <= cap else block[_runs(len(block), cap)] for block in blocks]
+def thin(lengths: Sequence[int], rows: int) -> list[np.ndarray | slice]:
+    """The rows to keep, about `rows` in all. The longest environments keep evenly spaced runs."""
+    ordered = np.sort(lengths)
+    caps = (rows - np.cumsum(ordered) + ordered) // np.arange(len(ordered), 0, -1)
+    cap = max(int(caps[np.argmax(caps < ordered)]), _RUN) if (caps < ordered).any() else rows
+    return [slice(None) if length <= cap else _runs(length, cap) for length in lengths]
 
 
 def _runs(length: int, kept: int) -> np.ndarray:

@@ -110,11 +110,13 @@ def build_table(
         share, most = (f"{100 * part:.3g}%" for part in (np.mean(missing), max(missing)))
         repairs.add("gaps", f"{share} of the values are missing, most in {worst!r} ({most})")
 
-    copies, gains = {}, {}
+    copies, gains, origins = {}, {}, {}
     for first, rest in sorted(find_copies(values[: len(active)], groups).items()):
         copies[active[first]] = tuple(active[copy] for copy in sorted(rest))
         for copy in rest:
             gains[active[copy]] = slope(values[first], values[copy]) * scales[copy] / scales[first]
+            own, theirs = (values[c] * scales[c] + np.float64(centres[c]) for c in (copy, first))
+            origins[active[copy]] = float(np.nanmean(own - gains[active[copy]] * theirs))
         repairs.add("copy", listing(variables[active[c]] for c in (first, *sorted(rest))))
     kept = [column for column, position in enumerate(active) if position not in gains]
     for new, old in enumerate(kept):
@@ -126,6 +128,7 @@ def build_table(
         active=tuple(active[column] for column in kept),
         copies=copies,
         gains=gains,
+        origins=origins,
         values=groups.split(values[: len(kept)].T),
         centre=np.array(centres)[kept],
         scale=np.array(scales)[kept],

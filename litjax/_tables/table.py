@@ -26,6 +26,7 @@ class Table:
         warnings: `repairs` as one sentence of each kind, with its remedy.
         gains: From a near-copy's position in `variables` to its slope, in `raw` units, on the
             active column that it copies.
+        origins: The intercepts that go with `gains`.
         times: Each row's time: float64, or datetime64[ns] in UTC. It then sets the rows' order.
         time_name: The column that `times` came from.
         onset: The time at which "after" starts, of the type of `times`.
@@ -47,6 +48,7 @@ class Table:
     scale: np.ndarray
     warnings: tuple[str, ...] = ()
     gains: dict[int, float] = field(default_factory=dict)
+    origins: dict[int, float] = field(default_factory=dict)
     times: tuple[np.ndarray, ...] | None = None
     time_name: Hashable = None
     onset: float | np.datetime64 | None = None

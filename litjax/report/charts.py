@@ -1,16 +1,13 @@
 """The page's two charts: the heat map, as a table, and a pair of histograms, as SVG."""
 
-from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from litjax.report import view
-from litjax.report.histograms import Histogram
+from litjax.report.histograms import Histogram, Series
 from litjax.report.markup import tag
-
-if TYPE_CHECKING:
-    from litjax.report.report import Report
+from litjax.report.record import Record
 
 _NAME_WIDTH = 30  # Characters. The whole name shows on hovering.
 _DESCRIBED = 5000  # With more cells, only flagged ones have hover text: it doubles the page's size.
@@ -18,10 +15,10 @@ _WIDTH, _HEIGHT = 240, 70
 _MARKS = {"target": "\N{BLACK CIRCLE}", "candidate": "\N{WHITE CIRCLE}"}
 
 
-def heat_map(report: "Report", rows: int, columns: int) -> list[Element]:
+def heat_map(report: Record, rows: int, columns: int) -> list[Element]:
     """Environments by variables, coloured by plain movement and marked where flagged."""
     environments, variables = view.grid(report, rows, columns)
-    verdicts = {(e.environment, e.variable): e.row["verdict"] for e in view.entries(report)}
+    verdicts = {(e.environment, e.variable): e.row["verdict"] for e in view.marked(report)}
     shades = np.digitize(report._movement[np.ix_(environments, variables)], view.STEPS)
 
     def heading(name: object, scope: str) -> Element:
@@ -62,7 +59,7 @@ def heat_map(report: "Report", rows: int, columns: int) -> list[Element]:
     return parts
 
 
-def _legend(report: "Report") -> Element:
+def _legend(report: Record) -> Element:
     where = "" if report.by_environment else ", where it changed most"
     keys = [tag("span.key", f"{_MARKS['target']} target{where}")]
     if report.options.get("latents"):
@@ -84,6 +81,19 @@ def histograms(histogram: Histogram, title: str) -> Element:
     box = f"0 0 {_WIDTH} {_HEIGHT + 1}"
     picture = tag("svg", *shapes, viewBox=box, role="img", aria_label=f"{title}, {low} to {high}")
     return tag("div.chart", picture, tag("div.axis", *(tag("span", t) for t in (low, title, high))))
+
+
+def course(series: Series, name: str) -> Element:
+    """A variable over time, with the onset marked."""
+    low, high = min(series.y), max(series.y)
+    heights = (_HEIGHT - (_HEIGHT - 2) * (y - low) / (high - low or 1) for y in series.y)
+    points = " ".join(f"{x * _WIDTH:.1f},{y:.1f}" for x, y in zip(series.x, heights, strict=True))
+    onset = tag("path.onset", d=f"M{series.onset * _WIDTH:.1f} 0V{_HEIGHT}")
+    caption = " from {} to {}".format(*_ends(low, high)) if high > low else ""
+    box, line = f"0 0 {_WIDTH} {_HEIGHT + 1}", tag("polyline.course", points=points)
+    picture = tag("svg", onset, line, viewBox=box, role="img", aria_label=f"{name}{caption}")
+    axis = tag("div.axis", tag("span", series.start), tag("span", series.end))
+    return tag("div.chart", tag("div.note", tag("b", name), caption), picture, axis)
 
 
 def _outline(counts: list[int]) -> str:

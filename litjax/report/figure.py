@@ -1,18 +1,18 @@
 """A report as a Matplotlib figure."""
 
+import warnings
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.text import Text
 
 from litjax.report import view
-
-if TYPE_CHECKING:
-    from litjax.report.report import Report
+from litjax.report.record import Record
 
 _GRID = (40, 40)  # More labels than this cannot be read at the width of a page.
 _BARS = 12
@@ -21,7 +21,7 @@ _INCHES = 0.22  # For one row of labels.
 _LITERAL = {"parse_math": False, "usetex": False}  # A name with dollar signs is no formula.
 
 
-def draw(report: "Report", blank: Callable[..., Figure]) -> Figure:
+def draw(report: Record, blank: Callable[..., Figure]) -> Figure:
     """Draw the heat map above the two rankings, on a figure that `blank` makes."""
     environments, variables = view.grid(report, *_GRID)
     rows = [len(environments) + 2, min(len(report.variables), _BARS) + 1]
@@ -31,13 +31,38 @@ def draw(report: "Report", blank: Callable[..., Figure]) -> Figure:
     upper, lower = (figure.add_subfigure(parts[i]) for i in range(2))
     figure.suptitle(view.label(view.headline(report), 100), **_LITERAL)
     _heat_map(upper.subplots(), report, environments, variables)
+    key = view.ranked_by(report)
     left, right = lower.subplots(1, 2)
-    _bars(left, report, report.ranking, "score", "Score (targets in orange)")
+    _bars(left, report, report.ranking, key, f"{key.capitalize()} (targets in orange)")
     _bars(right, report, report.marginal_ranking, "marginal_shift", "Plain shift, in std. dev.")
+    _legible(figure)
     return figure
 
 
-def _heat_map(axes: Axes, report: "Report", environments: list[int], variables: list[int]) -> None:
+def _legible(figure: Figure) -> None:
+    """Give the texts fonts that have their glyphs. Spell out those that no font has."""
+    texts = figure.findobj(Text)
+    missing = {ord(c) for text in texts for c in text.get_text() if not c.isascii()}
+    families = [FontProperties().get_name()]
+    missing -= get_font(findfont(FontProperties())).get_charmap().keys()
+    for font in fontManager.ttflist:
+        usable = missing and not font.name.startswith("Last Resort") and "Emoji" not in font.name
+        if usable and (own := missing & get_font(font.fname).get_charmap().keys()):
+            families, missing = [*families, font.name], missing - own
+    spelt = {code: chr(code).encode("unicode_escape").decode() for code in missing}
+    for axes in figure.axes if missing else ():
+        for axis in (axes.xaxis, axes.yaxis):  # An axis would write its labels anew.
+            labels = [text.get_text() for text in axis.get_ticklabels()]
+            if not "".join(labels).isascii():
+                axis.set_ticks(axis.get_ticklocs(), [text.translate(spelt) for text in labels])
+    for text in texts:
+        text.set(fontfamily=families, text=text.get_text().translate(spelt))
+    if missing:
+        said = "No installed font has all characters of the names, so the plot spells some out."
+        warnings.warn(f"{said} The .html page shows them.", stacklevel=4)
+
+
+def _heat_map(axes: Axes, report: Record, environments: list[int], variables: list[int]) -> None:
     colours = ListedColormap(view.COLOURS).with_extremes(bad=view.ABSENT)
     steps = BoundaryNorm(view.STEPS, colours.N, extend="both")
     movement = report._movement[np.ix_(environments, variables)]
@@ -46,7 +71,7 @@ def _heat_map(axes: Axes, report: "Report", environments: list[int], variables: 
     axes.figure.colorbar(image, label=key, format="%g", pad=0.01, aspect=12)
     rows = {environment: row for row, environment in enumerate(environments)}
     columns = {variable: column for column, variable in enumerate(variables)}
-    shown = [e for e in view.entries(report) if e.environment in rows and e.variable in columns]
+    shown = [e for e in view.marked(report) if e.environment in rows and e.variable in columns]
     for verdict, fill in (("target", "black"), ("candidate", "none")):
         marked = [entry for entry in shown if entry.row["verdict"] == verdict]
         if marked:
@@ -62,7 +87,7 @@ def _heat_map(axes: Axes, report: "Report", environments: list[int], variables: 
     _name_ticks(axes.yaxis, (report.environments[i] for i in environments))
 
 
-def _bars(axes: Axes, report: "Report", names: tuple[object, ...], key: str, title: str) -> None:
+def _bars(axes: Axes, report: Record, names: tuple[object, ...], key: str, title: str) -> None:
     names = names[:_BARS]
     sizes = np.nan_to_num([report._row(name)[key] for name in names])
     colours = [view.ACCENT if name in report.targets else view.MUTED for name in names]

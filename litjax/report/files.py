@@ -6,20 +6,18 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from litjax._core.errors import InputError
 from litjax._files import replacing
-
-if TYPE_CHECKING:
-    from litjax.report.report import Report
+from litjax.report import page, stored
+from litjax.report.record import Record
 
 _FORMULA = ("=", "+", "-", "@")  # A spreadsheet runs a cell that starts with one of these.
 
 
-def to_json(report: "Report") -> str:
+def to_json(report: Record) -> str:
     """`to_dict` as strict JSON, in ASCII."""
-    return json.dumps(report.to_dict(), allow_nan=False, separators=(",", ":")) + "\n"
+    return json.dumps(stored.write(report), allow_nan=False, separators=(",", ":")) + "\n"
 
 
 def check(path: str | os.PathLike[str]) -> Path:
@@ -41,10 +39,13 @@ def check(path: str | os.PathLike[str]) -> Path:
     raise InputError(f"Cannot write {str(given)!r}: {cause}.")
 
 
-def save(report: "Report", path: str | os.PathLike[str]) -> None:
+def save(report: Record, path: str | os.PathLike[str], long: bool) -> None:
     """Write beside the target, then rename, so that a failure leaves an earlier file whole."""
     target = check(path)
-    content = _WRITERS[Path(path).suffix.lower()](report)
+    write = _WRITERS[Path(path).suffix.lower()]
+    if long and write is not _csv:
+        raise InputError(f"Only a .csv file can be long, not {os.fspath(path)!r}.")
+    content = _csv(report, long) if long else write(report)
     try:
         with replacing(target) as file:
             file.write(content)
@@ -59,8 +60,8 @@ def _encoded(text: str) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
-def _csv(report: "Report") -> bytes:
-    frame = report.to_frame().reset_index()
+def _csv(report: Record, long: bool = False) -> bytes:
+    frame = report.to_long_frame() if long else report.to_frame().reset_index()
     for key in frame.select_dtypes(exclude="number"):
         frame[key] = [_inert(cell) for cell in frame[key]]
     text = frame.to_csv(index=False, lineterminator="\r\n")
@@ -75,7 +76,7 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def _picture(kind: str, report: "Report") -> bytes:
+def _picture(kind: str, report: Record) -> bytes:
     from matplotlib.figure import Figure
 
     from litjax.report.figure import draw
@@ -85,8 +86,8 @@ def _picture(kind: str, report: "Report") -> bytes:
     return buffer.getvalue()
 
 
-_WRITERS: dict[str, Callable[["Report"], bytes]] = {
-    ".html": lambda report: _encoded(report.to_html()),
+_WRITERS: dict[str, Callable[[Record], bytes]] = {
+    ".html": lambda report: _encoded(page.document(report)),
     ".json": lambda report: _encoded(to_json(report)),
     ".csv": _csv,
     **{f".{kind}": partial(_picture, kind) for kind in ("png", "svg", "pdf")},

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 Names = tuple[Hashable, ...]
 
+_LAST = ("probability", "before", "after")  # Programs may count on the place of the other columns.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Finding:
@@ -49,8 +51,22 @@ class Finding:
 
     @property
     def group_ranking(self) -> Names:
-        """Every group, in the order of its best-ranked variable."""
-        return self._grouped(self.ranking)
+        """Every group, by the chance that it holds a target."""
+        chances = self._group_chances()
+        return tuple(sorted(chances, key=lambda group: -np.nan_to_num(chances[group])))
+
+    def group_frame(self) -> "pd.DataFrame":
+        """One row per group, in the order of `group_ranking`, with its likeliest variable."""
+        import pandas as pd
+
+        chances, order = self._group_chances(), self.group_ranking
+        leaders = {self.groups.get(n, n): n for n in reversed([*self.candidates, *self.ranking])}
+        columns = {
+            "probability": [chances[group] for group in order],
+            "verdict": [self._row(leaders[group])["verdict"] for group in order],
+            "leader": [leaders[group] for group in order],
+        }
+        return pd.DataFrame(columns, pd.Index(order, name="group", tupleize_cols=False))
 
     def to_frame(self) -> "pd.DataFrame":
         """One row per variable, in the order of `ranking`, indexed by name."""
@@ -58,12 +74,13 @@ class Finding:
 
         order = [self._positions[name] for name in self.ranking]
         index = pd.Index(self.ranking, name="variable", tupleize_cols=False)
-        frame = pd.DataFrame({key: part[order] for key, part in self._columns.items()}, index)
+        shown = {key: part[order] for key, part in self._columns.items() if key[0] != "_"}
+        frame = pd.DataFrame(shown, index)
         for key, texts in self._notes().items():
             frame[key] = [", ".join(map(str, texts.get(name, ()))) for name in self.ranking]
         if self.groups:
             frame["group"] = [self.groups.get(name, name) for name in self.ranking]
-        return frame
+        return frame[sorted(frame, key=_LAST.__contains__)]
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -85,6 +102,18 @@ class Finding:
     def _notes(self) -> dict[str, dict[Hashable, Names]]:
         """The frame's columns that list names."""
         return {"explained_by": self.explained}
+
+    def _group_chances(self) -> dict[Hashable, float]:
+        """The chance that any member is a target. A report without probabilities gives NaN."""
+        own = self._columns.get("probability")
+        chances: dict[Hashable, float] = {}
+        for name in self.ranking:
+            group, chance = (
+                self.groups.get(name, name),
+                np.nan if own is None else own[self._positions[name]],
+            )
+            chances[group] = chances.get(group, 0.0) * (1 - chance) + chance
+        return chances
 
     def _grouped(self, names: Iterable[Hashable]) -> Names:
         return tuple(dict.fromkeys(self.groups.get(name, name) for name in names))

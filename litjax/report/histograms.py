@@ -26,6 +26,17 @@ class Distribution(NamedTuple):
     residual: Histogram
 
 
+class Series(NamedTuple):
+    """A variable, by position, over time. `onset` and `x` run from 0 at `start` to 1 at `end`."""
+
+    variable: int
+    start: str
+    end: str
+    onset: float
+    x: list[float]
+    y: list[float]
+
+
 def histogram(reference: np.ndarray, changed: np.ndarray) -> Histogram:
     """Bin two samples `(rows,)` on one axis. NaN is skipped, and outliers join the outer bins."""
     samples = [sample[np.isfinite(sample)] for sample in (reference, changed)]

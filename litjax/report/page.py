@@ -1,15 +1,13 @@
 """A report as HTML: a whole page, or a fragment for a notebook."""
 
+from collections.abc import Iterable
 from importlib.resources import files
-from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
-from litjax.report import charts, view
+from litjax.report import answer, charts, view
 from litjax.report.finding import Finding
 from litjax.report.markup import render, table, tag
-
-if TYPE_CHECKING:
-    from litjax.report.report import Report
+from litjax.report.record import Record
 
 # Limits that keep a page of any table quick to open. The JSON form holds everything.
 _PAGE_FINDINGS, _NOTEBOOK_FINDINGS = 1000, 20
@@ -21,7 +19,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _ROOT = "div.litjax.tex2jax_ignore.mathjax_ignore"
 
 
-def document(report: "Report") -> str:
+def document(report: Record) -> str:
     """The self-contained page."""
     head = tag(
         "head",
@@ -31,20 +29,33 @@ def document(report: "Report") -> str:
         tag("title", view.headline(report)),
         _style(),
     )
+    given = ((key, value) for key, value in report.options.items() if value not in (None, []))
+    options = ", ".join(view.label(f"{key}={value!r}") for key, value in given)
     sections = [
         *_overview(report, _PAGE_FINDINGS, _PAGE_GRID),
         *_distributions(report),
         *_rankings(report),
-        tag("h2", "Options"),
-        tag("p.note", ", ".join(view.label(f"{k}={v!r}") for k, v in report.options.items())),
+        tag("h2", "Terms"),
+        _terms(answer.TERMS.items()),
+        tag("h2", "Source"),
+        _terms(
+            [
+                *answer.provenance(report),
+                ("Made by", f"litjax {report._version}"),
+                ("Options", options),
+            ]
+        ),
+        *_warnings("Warnings about other columns", answer.warnings(report)[1]),
     ]
     body = tag("body", tag(_ROOT, *sections, role="main"))
     return f"<!DOCTYPE html>\n{render(tag('html', head, body, lang='en'))}\n"
 
 
-def fragment(report: "Report") -> str:
+def fragment(report: Record) -> str:
     """The page's first part, with styles that touch nothing else in a notebook."""
-    return render(tag(_ROOT, _style(), *_overview(report, _NOTEBOOK_FINDINGS, _NOTEBOOK_GRID)))
+    first = _overview(report, _NOTEBOOK_FINDINGS, _NOTEBOOK_GRID)
+    last = _warnings("Warnings about other columns", answer.warnings(report)[1])
+    return render(tag(_ROOT, _style(), *first, _terms(answer.provenance(report)), *last))
 
 
 def _style() -> Element:
@@ -56,25 +67,31 @@ def _style() -> Element:
     return tag("style", "\n".join([sheet, colours, *shades]))
 
 
-def _overview(report: "Report", limit: int, grid: tuple[int, int]) -> list[Element]:
-    facts = (tag("div", tag("dt", key), tag("dd", said)) for key, said in view.facts(report))
-    parts = [tag("h1", view.headline(report)), tag("dl", *facts)]
-    if report.warnings:
-        parts.append(tag("ul.warnings", *(tag("li", view.label(w)) for w in report.warnings)))
-    if found := view.entries(report):
-        note = (
-            "Shift and spread describe what is left of a variable once its predictors are "
-            "accounted for: the change of its mean, in the column's units, and the ratio of its "
-            "standard deviations."
+def _overview(report: Record, limit: int, grid: tuple[int, int]) -> list[Element]:
+    headings, rows, left = answer.table(report, limit)
+    parts = [tag("h1", view.headline(report)), table(headings, rows)]
+    if left:
+        parts.append(tag("p.note", f"Showing the strongest {len(rows):,} of {len(rows) + left:,}."))
+    parts += _terms(answer.facts(report)), *_warnings("Warnings", answer.warnings(report)[0])
+    if report._series:
+        courses = (
+            charts.course(own, view.label(report.variables[own.variable])) for own in report._series
         )
-        if len(found) > limit:
-            note += f" Showing the strongest {limit:,} of {len(found):,}."
-        rows = view.table(report, view.strongest(found, limit))
-        parts += tag("h2", view.counted(len(found), "finding")), tag("p.note", note), table(*rows)
+        note = tag("p.note", f"The dashed line marks the onset, {report.onset}.")
+        parts += tag("h2", "The leaders over time"), note, tag("div.cards", *courses)
     return [*parts, tag("h2", "What moved, and what was changed"), *charts.heat_map(report, *grid)]
 
 
-def _distributions(report: "Report") -> list[Element]:
+def _terms(pairs: Iterable[tuple[str, str]]) -> Element:
+    return tag("dl", *(tag("div", tag("dt", term), tag("dd", said)) for term, said in pairs))
+
+
+def _warnings(heading: str, warnings: list[str]) -> list[Element]:
+    items = tag("ul.warnings", *(tag("li", warning) for warning in warnings))
+    return [tag("h2", heading), items] if warnings else []
+
+
+def _distributions(report: Record) -> list[Element]:
     if not report._distributions:
         return []
     cards = []
@@ -95,7 +112,7 @@ def _distributions(report: "Report") -> list[Element]:
     return [tag("h2", "Distributions"), tag("p.note", note), tag("div.cards", *cards)]
 
 
-def _rankings(report: "Report") -> list[Element]:
+def _rankings(report: Record) -> list[Element]:
     note = (
         "On the left, the likeliest targets. On the right, the largest shifts of the mean, in "
         "standard deviations, taking each column alone."
@@ -104,8 +121,8 @@ def _rankings(report: "Report") -> list[Element]:
         note += f" Showing the first {_ENVIRONMENTS} environments."
     parts = [tag("h2", "Changed, or only moved?"), tag("p.note", note), _side_by_side(report)]
     for label, finding in list(report.by_environment.items())[:_ENVIRONMENTS]:
-        answer = view.listed(finding.targets) or "no target"
-        summary = tag("summary", tag("b", view.label(label)), f": {answer}")
+        named = view.listed(finding.targets) or "no target"
+        summary = tag("summary", tag("b", view.label(label)), f": {named}")
         parts.append(tag("details", summary, _side_by_side(finding)))
     return parts
 
@@ -117,15 +134,13 @@ def _side_by_side(finding: Finding) -> Element:
         said = finding._row(name)["verdict"]
         return tag("b.target", said) if said == "target" else said
 
-    def side(names: tuple[object, ...], key: str, heading: str, sign: str) -> Element:
-        rows = (
-            (view.label(name), view.number(finding._row(name)[key], sign), verdict(name))
-            for name in names[:_RANKED]
-        )
+    def side(names: tuple[object, ...], key: str, heading: str) -> Element:
+        show = answer.chance if key == "probability" else view.number
+        rows = ((view.label(n), show(finding._row(n)[key]), verdict(n)) for n in names[:_RANKED])
         return table(("variable", heading, "verdict"), rows)
 
     return tag(
         "div.pair",
-        side(finding.ranking, "score", "score", ""),
-        side(finding.marginal_ranking, "marginal_shift", "plain shift", "+"),
+        side(finding.ranking, view.ranked_by(finding), view.ranked_by(finding)),
+        side(finding.marginal_ranking, "marginal_shift", "plain shift"),
     )

@@ -1,52 +1,18 @@
 """The whole answer for a table."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from litjax.report import files, page, stored, text
-from litjax.report.finding import Finding, Names
-from litjax.report.histograms import Distribution
+from litjax.report.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Report(Finding):
-    """The finding over all environments, with one for each environment and how they were reached.
-
-    Attributes:
-        environments: The labels, in the input's order.
-        control: The label of the environment that the others were compared with, or `None`.
-        by_environment: From each other label to its finding. Empty without a control.
-        hidden_causes: For each hidden cause that changed, the variables it moves directly.
-        indistinguishable: Sets of columns so nearly equal that they share one verdict.
-        num_noises: The number of changing noises.
-        method: The method that ran.
-        reason: Why that method ran.
-        options: The keywords that shaped the answer, as JSON types.
-        warnings: Each doubt, as a sentence with its remedy.
-    """
-
-    environments: Names
-    control: Hashable | None
-    by_environment: dict[Hashable, Finding]
-    hidden_causes: tuple[Names, ...]
-    indistinguishable: tuple[Names, ...]
-    num_noises: int
-    method: str
-    reason: str
-    options: dict[str, Any]
-    warnings: tuple[str, ...]
-    _rows: tuple[int, ...]  # Of each environment.
-    _peaks: np.ndarray  # `int[variables]`: the environment that each variable's sizes describe.
-    _movement: np.ndarray  # `(environments, variables)`: see `Marginals.movement`.
-    _distributions: tuple[Distribution, ...]
+class Report(Record):
+    """The whole answer for a table. `Record` and `Finding` describe its attributes."""
 
     def to_dict(self) -> dict[str, Any]:
         """The whole report as plain JSON types, which `from_dict` reads back."""
@@ -69,12 +35,13 @@ class Report(Finding):
 
         return draw(self, pyplot.figure)
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self, path: str | PathLike[str], *, long: bool = False) -> None:
         """Write `.html`, `.json`, `.csv`, or the plot as `.png`, `.svg` or `.pdf`.
 
-        An earlier file is replaced only once the new one is whole.
+        A `long` CSV file holds `to_long_frame`. An earlier file is replaced only once the new
+        one is whole.
         """
-        files.save(self, path)
+        files.save(self, path, long)
 
     def __str__(self) -> str:
         return "\n".join([text.summary(self), *text.warnings(self)])
@@ -87,20 +54,3 @@ class Report(Finding):
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
-
-    def _notes(self) -> dict[str, dict[Hashable, Names]]:
-        flagged: dict[Hashable, Names] = defaultdict(tuple)
-        for label, finding in self.by_environment.items():
-            for name in finding.targets:
-                flagged[name] += (label,)
-        peaks = zip(self.variables, self._peaks, strict=True)
-        return {
-            **super()._notes(),
-            "environment": {name: (self.environments[peak],) for name, peak in peaks if peak >= 0},
-            "target_in": flagged,
-            "same_as": {
-                name: tuple(other for other in names if other != name)
-                for names in self.indistinguishable
-                for name in names
-            },
-        }

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from litjax._core.errors import InputError
 from litjax.report.finding import Finding, Names
-from litjax.report.histograms import Distribution, Histogram
-
-if TYPE_CHECKING:
-    from litjax.report.report import Report
+from litjax.report.histograms import Distribution, Histogram, Series
+from litjax.report.record import Record
 
 FORMAT = 1
+_DEEPEST = 32  # Lists within lists. A name is a tuple at most.
 _LISTS = ("targets", "certain", "candidates", "ranking")
 _WORDS = ("verdict", "kind", "direction")  # The columns that hold no numbers.
 
@@ -28,7 +27,7 @@ def plain(value: Any) -> Any:
     return value if exact or (type(value) is float and math.isfinite(value)) else str(value)
 
 
-def write(report: "Report") -> dict[str, Any]:
+def write(report: Record) -> dict[str, Any]:
     """The dictionary behind `Report.to_dict`."""
     names = {name: plain(name) for name in report.variables}
     keys = _keys(plain(report.environments))
@@ -58,6 +57,10 @@ def write(report: "Report") -> dict[str, Any]:
             {**shown._asdict(), "raw": _record(shown.raw), "residual": _record(shown.residual)}
             for shown in report._distributions
         ],
+        "onset": plain(report.onset),
+        "source": report._source,
+        "version": report._version,
+        "series": [series._asdict() for series in report._series],
     }
 
 
@@ -75,7 +78,7 @@ def read(saved: Mapping[str, Any]) -> dict[str, Any]:
         )
     try:
         return _read_report(saved)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"The saved report is damaged ({type(error).__name__}: {error}). Save it again."
         ) from error
@@ -101,11 +104,16 @@ def _read_report(saved: Mapping[str, Any]) -> dict[str, Any]:
     return {
         **shared,
         **_read_finding(saved, variables),
-        **{key: saved[key] for key in ("method", "reason", "num_noises")},
+        **{key: _name(saved[key]) for key in ("method", "reason", "num_noises")},
         **{key: _names(saved[key]) for key in ("hidden_causes", "indistinguishable", "warnings")},
         "environments": environments,
         "control": _name(saved["control"]),
-        "options": dict(saved["options"]),
+        "options": {key: plain(_name(value)) for key, value in saved["options"].items()},
+        # The first release wrote none of the next four.
+        "onset": _time(saved.get("onset")),
+        "_source": str(saved.get("source", "")),
+        "_version": str(saved.get("version", "")),
+        "_series": tuple(Series(**series) for series in saved.get("series", ())),
         "by_environment": {
             labels[key]: Finding(**shared, **_read_finding(finding, variables))
             for key, finding in saved["by_environment"].items()
@@ -147,12 +155,22 @@ def _keys(labels: Iterable[Any]) -> list[str]:
     return list(keys)
 
 
-def _name(saved: Any) -> Any:
-    return _names(saved) if isinstance(saved, list) else saved
+def _time(saved: Any) -> Any:
+    if not isinstance(saved, str):
+        return _name(saved)
+    import pandas as pd
+
+    return pd.Timestamp(saved)
 
 
-def _names(saved: Iterable[Any]) -> tuple[Any, ...]:
-    return tuple(map(_name, saved))
+def _name(saved: Any, depth: int = 0) -> Any:
+    if isinstance(saved, dict) or depth > _DEEPEST:
+        raise ValueError(f"a name or an option is a mapping, or more than {_DEEPEST} lists deep")
+    return _names(saved, depth + 1) if isinstance(saved, list) else saved
+
+
+def _names(saved: Iterable[Any], depth: int = 0) -> tuple[Any, ...]:
+    return tuple(_name(part, depth) for part in saved)
 
 
 def _listed(array: np.ndarray) -> list[Any]:

@@ -1,38 +1,36 @@
 """A report as a short text for a terminal."""
 
-from typing import TYPE_CHECKING
-
-from litjax.report import view
-
-if TYPE_CHECKING:
-    from litjax.report.report import Report
+from litjax.report import answer, view
+from litjax.report.record import Record
 
 _FINDINGS = 40  # With the rest, about one screen.
 _FOLLOWERS = 6
-_NUMERIC = ("shift", "spread", "p-value", "recurs")
+_NUMERIC = ("probability", "before", "after", "p-value", "recurs")
 
 
-def summary(report: "Report") -> str:
+def summary(report: Record) -> str:
     """The answer, its table, what merely followed, and how it was reached."""
     lines = [view.headline(report), ""]
-    found = view.entries(report)
-    if found:
-        lines += _aligned(*view.table(report, view.strongest(found, _FINDINGS)))
-        if len(found) > _FINDINGS:
-            lines.append(f"... and {len(found) - _FINDINGS:,} more, which a saved report holds")
-        lines.append("")
+    headings, rows, left = answer.table(report, _FINDINGS)
+    lines += _aligned(headings, rows)
+    if left:
+        lines.append(f"... and {left:,} more, which a saved report holds")
+    lines.append("")
     if report.explained:
         movers = (name for name in report.marginal_ranking if name in report.explained)
         said = (f"{name} (by {view.listed(report.explained[name])})" for name in movers)
         lines.append(f"Moved, but explained: {view.listed(said, _FOLLOWERS)}")
     lines.append(f"Largest plain shifts: {view.listed(report.marginal_ranking[:_FOLLOWERS])}")
-    lines += (f"{heading}: {sentence}" for heading, sentence in view.facts(report))
+    lines += (
+        f"{heading}: {sentence}"
+        for heading, sentence in [*answer.facts(report), *answer.provenance(report)]
+    )
     return "\n".join(lines)
 
 
-def warnings(report: "Report") -> list[str]:
-    """A line for each warning."""
-    return [f"Warning: {view.label(warning)}" for warning in report.warnings]
+def warnings(report: Record) -> list[str]:
+    """A line for each warning. Those about other columns than the leaders come last."""
+    return [f"Warning: {warning}" for part in answer.warnings(report) for warning in part]
 
 
 def _aligned(headings: list[str], rows: list[list[str]]) -> list[str]:

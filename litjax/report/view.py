@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from litjax._core.errors import printable
 from litjax.report.finding import Finding
+from litjax.report.record import Record
 
-if TYPE_CHECKING:
-    from litjax.report.report import Report
-
-_SMALLEST_P = 1e-30  # Near the end of float32, and far beyond what any model of the data supports.
 _LISTED, _LINE = 8, 110  # The most names, and characters, in a list that is read at a glance.
 # The heat map's colours run from the first to the last of these, in standard deviations.
 STEPS = (0.2, 0.5, 1, 2, 5, 10)
@@ -50,11 +48,16 @@ def flagged(overall: Finding, findings: Mapping[int, Finding], peaks: np.ndarray
     return sorted(entries, key=lambda entry: entry.environment) if findings else entries
 
 
-def entries(report: "Report") -> list[Entry]:
+def entries(report: Record) -> list[Entry]:
     """`flagged` for a finished report."""
     labels = enumerate(report.environments)
     findings = {i: report.by_environment[at] for i, at in labels if at in report.by_environment}
     return flagged(report, findings, report._peaks)
+
+
+def marked(report: Record) -> list[Entry]:
+    """The entries that belong to one environment, or without a control, to where they peak."""
+    return [e for e in entries(report) if e.finding is not report or not report.by_environment]
 
 
 def strongest(all_entries: list[Entry], limit: int) -> list[Entry]:
@@ -63,7 +66,12 @@ def strongest(all_entries: list[Entry], limit: int) -> list[Entry]:
     return [all_entries[i] for i in sorted(kept)]
 
 
-def grid(report: "Report", rows: int, columns: int) -> tuple[list[int], list[int]]:
+def ranked_by(finding: Finding) -> str:
+    """The column that the ranking follows. Reports of the first release have no probability."""
+    return "probability" if "probability" in finding._columns else "score"
+
+
+def grid(report: Record, rows: int, columns: int) -> tuple[list[int], list[int]]:
     """The positions of the environments and variables that a heat map of this size shows."""
     found = entries(report)
     hit = {entry.environment for entry in found}
@@ -78,9 +86,7 @@ def grid(report: "Report", rows: int, columns: int) -> tuple[list[int], list[int
 
 def label(name: object, width: int | None = None) -> str:
     """A name on one line, with control characters spelt out, cut in the middle to `width`."""
-    text = str(name)
-    if not text.isprintable():
-        text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    text = printable(str(name))
     if width is None or len(text) <= width:
         return text
     head = (width - 3) // 2
@@ -102,79 +108,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def number(value: float, sign: str = "") -> str:
-    """Three significant digits, without an exponent for everyday sizes."""
+def number(value: float, sign: str = "", digits: int = 3) -> str:
+    """A few significant digits, without an exponent for everyday sizes."""
     if not math.isfinite(value):
         return "-"
-    return format(value, f"{sign}.0f" if 999 < abs(value) < 1e7 else f"{sign}.3g")
+    return format(value, f"{sign}.0f" if 10**digits - 1 < abs(value) < 1e7 else f"{sign}.{digits}g")
 
 
-def cells(entry: Entry) -> dict[str, str]:
-    """What is said about a flagged variable, by column heading."""
-    row, finding = entry.row, entry.finding
-    said = {"variable": label(entry.name)}
-    if finding.groups:
-        said["group"] = label(finding.groups.get(entry.name, ""))
-    plain = row["kind"] in ("mean", "variance")
-    kind = "none shown" if row["kind"] == "none" else row["kind"]
-    said |= {
-        "verdict": "certain" if entry.name in finding.certain else row["verdict"],
-        "change": f"{row['kind']} {row['direction']}" if plain else kind,
-        "shift": number(row["shift"], "+"),
-        "spread": "x" + number(row["spread"]),
-        "p-value": f"<{_SMALLEST_P}" if row["p_value"] < _SMALLEST_P else f"{row['p_value']:.1g}",
-    }
-    if "recurrence" in row:
-        said["recurs"] = f"{row['recurrence']:.0%}"
-    return said
-
-
-def table(report: "Report", shown: list[Entry]) -> tuple[list[str], list[list[str]]]:
-    """The headings and rows of the table of findings."""
-    where = "environment" if report.by_environment else "most in"
-    rows = [{where: label(report.environments[e.environment]), **cells(e)} for e in shown]
-    headings = list(dict.fromkeys(key for row in rows for key in row))
-    if not report.options.get("latents"):
-        headings = [heading for heading in headings if heading != "verdict"]
-    if headings and not report.by_environment:
-        headings.append(headings.pop(0))
-    return headings, [[row.get(heading, "") for heading in headings] for row in rows]
-
-
-def headline(report: "Report") -> str:
+def headline(report: Record) -> str:
     """The answer in a sentence."""
     among = f"among {counted(len(report.variables), 'variable')}"
     if not report.targets:
         return f"No target {among}"
     return f"{counted(len(report.targets), 'target')} {among}: {listed(report.targets)}"
-
-
-def facts(report: "Report") -> list[tuple[str, str]]:
-    """What else a reader needs, as headings with their sentences."""
-    quiet = [
-        f"{at} (closest: {finding.ranking[0]})"
-        for at, finding in report.by_environment.items()
-        if not finding.candidates
-    ]
-    against = "" if report.control is None else f", against {label(report.control)}"
-    sizes = f"{counted(sum(report._rows), 'row')} in {len(report.environments):,} environments"
-    options = report.options
-    said = [
-        ("Groups", listed(report.group_targets) if report.groups else ""),
-        ("No target in", listed(quiet) if report.targets else ""),
-        ("Closest", "" if report.targets else listed(report.ranking[:3])),
-        *(("A hidden cause moves", listed(names)) for names in report.hidden_causes[:_LISTED]),
-        ("Indistinguishable", listed(" = ".join(map(str, names)) for names in _twins(report))),
-        ("Given as targets", listed(options.get("known_targets") or ())),
-        ("Given as non-targets", listed(options.get("known_non_targets") or ())),
-        ("Direction sought", options.get("direction") or ""),
-        ("Sizes are after the transform", options.get("transform") or ""),
-        ("Data", sizes + against),
-        ("Method", f"{report.method}. {report.reason}".strip()),
-    ]
-    return [(heading, sentence) for heading, sentence in said if sentence]
-
-
-def _twins(report: "Report") -> list[tuple[Hashable, ...]]:
-    named = set(report.candidates).union(*(f.candidates for f in report.by_environment.values()))
-    return [names for names in report.indistinguishable if names[0] in named]

@@ -31,10 +31,14 @@ FAMILIES = {
 def test_false_alarms_are_rare_and_real_shifts_are_found(family):
     generator = np.random.default_rng(0)
     blocks = [FAMILIES[family](generator, (rows, COLUMNS)) * 1.0 for rows in LENGTHS]
-    shape = tiling.layout(LENGTHS, 1)
-    assert (assess(tiling.pack(blocks, shape)).log_p < np.log(0.01)).mean() <= 0.015
+
+    def rejected():
+        tables = zip(*(np.hsplit(block, 20) for block in blocks), strict=True)
+        return np.mean([assess(tiling.pack(table)).log_p < np.log(0.01) for table in tables])
+
+    assert rejected() <= 0.015
     blocks[1] += 6 * blocks[0].std()
-    assert (assess(tiling.pack(blocks, shape)).log_p < np.log(0.01)).mean() >= 0.9
+    assert rejected() >= 0.9
 
 
 def test_gaussian_test_is_anova_and_bartlett_with_a_bonferroni_factor():

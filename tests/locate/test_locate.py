@@ -1,13 +1,10 @@
-import importlib
-
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 import litjax
 from litjax import InputError
-
-module = importlib.import_module("litjax._locate.locate")
 
 
 @pytest.fixture
@@ -61,9 +58,17 @@ def test_what_was_given_is_used_and_stated(frame):
         ({"known_targets": "raf", "known_non_targets": "raf"}, "both"),
         ({"known_targets": "mek", "known_non_targets": "twin"}, "near-copies"),
         ({"preset": "paper"}, "preset"),
+        ({"groups": "|"}, "separator"),
+        ({"graph": nx.Graph([("raf", "mek")])}, "DiGraph"),
+        ({"graph": ["raf", "mek"]}, "pairs"),
+        ({"graph": [("a", "b")]}, "No node"),
+        ({"graph": "absent.csv"}, "cause,effect"),
+        ({"size_factor": "total"}, "negative"),
+        ({"size_factor": "raf"}, "negative|positive"),
+        ({"size_factor": "total", "transform": "log"}, "transform"),
+        ({"covariates": ["ref"]}, "Did you mean 'raf'"),
     ],
 )
-def test_bad_options_are_refused_before_any_work(frame, monkeypatch, options, words):
-    monkeypatch.delattr(module, "examine")
+def test_bad_options_are_refused(frame, options, words):
     with pytest.raises(InputError, match=words):
         run(frame, **options)

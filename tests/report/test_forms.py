@@ -2,6 +2,8 @@ import csv
 import errno
 import json
 import os
+import warnings
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from litjax import InputError, Report
+from litjax import InputError, Report, locate
 from litjax.report.histograms import histogram
 
 
@@ -17,19 +19,21 @@ def reopened(report):
     return Report.from_dict(json.loads(json.dumps(report.to_dict(), allow_nan=False)))
 
 
-def test_text(report):
+def test_text_gives_the_answer_first(report):
     lines = str(report).splitlines()
-    assert lines[0] == "3 targets among 6 variables: mek, mek_copy, far"
-    assert lines[3].split() == ["drug", "mek", "mean", "up", "+30", "x1", "1e-09"]
-    for line in ("Moved, but explained: erk (by mek)", "No target in: sham (closest: up)"):
+    assert lines[0] == "3 targets among 6 variables: far, mek, mek_copy"
+    assert lines[2].split()[:5] == ["environment", "variable", "probability", "before", "after"]
+    assert lines[3].split()[:2] == ["drug", "mek"] and "mean up by" in lines[3]
+    assert lines[6].startswith("sham") and "not a target" in lines[6]
+    for line in ("Moved, but explained: erk (by mek)", "No target in: sham"):
         assert line in lines
     assert "Indistinguishable: mek = mek_copy" in lines
-    assert lines[-1] == "Method: moments. A linear model fits."
+    assert "near-copies" in lines[-2] and "Constant" in lines[-1]
 
 
-def test_long_names_shorten_a_list(make):
-    report = make.chain([letter * 50 for letter in "abcdef"])
-    assert str(report).splitlines()[0].endswith("f and 1 more")
+def test_long_names_shorten_a_list(chain):
+    report = chain([letter * 50 for letter in "abcdef"])
+    assert str(report).splitlines()[0].endswith("b and 1 more")
 
 
 def test_text_holds_no_control_character(hostile):
@@ -37,25 +41,25 @@ def test_text_holds_no_control_character(hostile):
     assert r"a\nb\x1b[2J" in str(hostile)
 
 
-def test_a_saved_report_is_the_same_report(make):
-    report = make.chain(groups={"mek": "mapk"}, recurrence=np.full(4, 0.9))
+def test_a_saved_report_is_the_same_report(chain):
+    report = chain(groups={"mek": "mapk"}, resamples=2)
     saved = report.to_dict()
     assert json.loads(json.dumps(saved)) == saved
     assert saved["format"] == 1 and saved["by_environment"]["noisy"]["targets"] == ["far"]
     again = reopened(report)
-    assert again == report != make.chain()
-    assert again.by_environment == report.by_environment != make.chain().by_environment
+    assert again == report != chain()
+    assert again.by_environment == report.by_environment != chain().by_environment
     assert (str(again), again.to_html()) == (str(report), report.to_html())
     pd.testing.assert_frame_equal(again.to_frame(), report.to_frame())
 
 
-def test_names_keep_their_types(make):
+def test_names_keep_their_types(chain):
     names = (np.int64(0), ("a", 1), 2.5, "3", True, pd.Timestamp("2020-01-01"))
-    again = reopened(make.chain(names, (0, 1, "1", ("x", 2))))
+    again = reopened(chain(names, (0, 1, "1", ("x", 2))))
     assert again.variables == (0, ("a", 1), 2.5, "3", True, "2020-01-01 00:00:00")
     assert list(again.by_environment) == [1, "1", ("x", 2)]
     assert again.by_environment["1"].targets == ("3",) and again.control == 0
-    assert again.to_frame().index[0] == ("a", 1)
+    assert ("a", 1) in list(again.to_frame().index)
 
 
 def test_format_1_always_opens(tmp_path):
@@ -75,6 +79,8 @@ def test_format_1_always_opens(tmp_path):
         ({"targets": ["ghost"]}, "damaged"),
         ({"movement": [1]}, "damaged"),
         ({"by_environment": 3}, "damaged"),
+        ({"variables": reduce(lambda inner, _: [inner], range(5000), [])}, "deep"),
+        ({"options": {"a": reduce(lambda inner, _: {"a": inner}, range(5000), {})}}, "deep"),
     ],
 )
 def test_other_dictionaries_are_refused(report, change, words):
@@ -88,7 +94,7 @@ def test_csv_holds_no_formula_and_keeps_numbers(hostile, tmp_path):
         rows = {row["variable"]: row for row in csv.DictReader(file)}
     assert len(rows) == 6 and "'-x" in rows and "a\nb\x1b[2J" in rows
     assert not any(cell.startswith(("=", "+", "@")) for r in rows.values() for cell in r.values())
-    assert float(rows["é&lt;"]["shift"]) == -60
+    assert float(rows["é&lt;"]["shift"]) == pytest.approx(-60, rel=0.05)
 
 
 @pytest.mark.parametrize("step", ["fsync", "replace"])
@@ -133,9 +139,15 @@ def test_plot_draws_names_as_text(hostile, tmp_path):
     assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_an_empty_answer_has_every_form(make, tmp_path):
-    table = make.table(np.random.default_rng(0).normal(size=(2, 50, 1)))
-    report = reopened(make.report(table, make.evidence(1), {1: make.evidence(1)}))
+def test_a_name_that_no_font_can_draw_gives_one_plain_warning(chain, tmp_path):
+    report = chain(["\u6e29\u5ea6", "\U00013001", *"abcd"])
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        report.save(tmp_path / "r.png")
+    assert len(raised) <= 1 and all("No installed font" in str(one.message) for one in raised)
+
+
+def test_an_empty_answer_has_every_form(tmp_path):
+    report = reopened(locate(np.random.default_rng(0).normal(size=(2, 50, 1)), control=0))
     assert str(report).startswith("No target among 1 variable\n")
     for suffix in ("html", "csv", "svg"):
         report.save(tmp_path / f"r.{suffix}")
@@ -153,5 +165,8 @@ def test_histograms_keep_every_row_on_an_axis_that_outliers_do_not_set():
 def test_a_large_screen_stays_readable(screen):
     assert len(str(screen).splitlines()) < 60 and len(str(screen)) < 6000
     assert len(screen.to_html()) < 3e6 and len(screen._repr_html_()) < 2e5
-    assert screen.by_environment["guide_199"].targets == ("gene_398", "gene_399")
-    assert screen.to_frame().shape[0] == 2000
+    assert screen.by_environment["guide_199"].targets in (
+        pair := ("gene_398", "gene_399"),
+        pair[::-1],
+    )
+    assert screen.to_frame().shape[0] == 420

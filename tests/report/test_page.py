@@ -3,8 +3,12 @@
 import os
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
+
+import litjax
 
 FLAGS = [
     "--headless",
@@ -62,7 +66,7 @@ def marks(page):
 
 def test_the_page_shows_the_findings(show, report):
     page = show(report.to_html())
-    assert page.locator("h1").inner_text() == "3 targets among 6 variables: mek, mek_copy, far"
+    assert page.locator("h1").inner_text() == "3 targets among 6 variables: far, mek, mek_copy"
     assert marks(page) == [["drug", "mek"], ["drug", "mek_copy"], ["noisy", "far"]]
     follower = page.locator("td[title^='erk in drug']")
     assert follower.evaluate("c => getComputedStyle(c).backgroundColor") != "rgba(0, 0, 0, 0)"
@@ -73,6 +77,26 @@ def test_the_page_shows_the_findings(show, report):
     assert not explained.is_visible()
     page.locator("summary").first.click()
     assert explained.is_visible()
+
+
+def test_the_answer_comes_first_and_other_columns_last(show, report):
+    text = show(report.to_html()).locator("body").inner_text()
+    parts = ["probability", "near-copies", "Terms", f"litjax {litjax.__version__}", "'flat'"]
+    assert [text.index(part) for part in parts] == sorted(text.index(part) for part in parts)
+
+
+def test_the_leaders_are_drawn_over_time_with_the_onset(show):
+    x = np.random.default_rng(0).normal(size=(400, 3))
+    x[300:, 1] += 5
+    frame = pd.DataFrame(x, columns=list("abc")).assign(
+        at=pd.date_range("2024", periods=400, freq="min")
+    )
+    saved = litjax.locate(frame, time="at", onset="auto").to_dict()
+    report = litjax.Report.from_dict(saved)
+    assert report.onset == frame["at"][300]
+    page = show(report.to_html())
+    line, onset = (page.locator(shape).first.bounding_box() for shape in (".course", ".onset"))
+    assert (onset["x"] - line["x"]) / line["width"] == pytest.approx(0.75, abs=0.02)
 
 
 def test_names_stay_text_and_fit_a_phone(show, hostile):
@@ -92,5 +116,6 @@ def test_the_notebook_view_styles_only_itself(show, hostile):
 
 def test_a_large_screen_shows_every_environments_first_target(show, screen):
     page = show(screen.to_html())
-    assert {(f"guide_{i}", f"gene_{2 * i}") for i in range(1, 200)} <= set(map(tuple, marks(page)))
+    firsts = {(label, found.targets[0]) for label, found in screen.by_environment.items()}
+    assert firsts <= set(map(tuple, marks(page))) and len(firsts) == 199
     assert page.locator("figure").count() == 398

@@ -1,17 +1,13 @@
-"""Each environment against the control. Tables share their shape, so that programs are reused."""
-
-import json
-import tracemalloc
+"""Each environment against the control."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from sklearn.linear_model import LinearRegression
+from scipy import signal
 
 import litjax
 from benchmarks import cases
-from litjax._locate import excursions, imputation, planning, tiling
-from litjax._locate.screening import Screen
-from litjax._tables import slabs
+from litjax._locate import imputation, tiling
 
 LENGTHS = [600, 300, 300, 300]
 
@@ -97,26 +93,14 @@ def test_a_cascade_is_ranked_no_worse_than_by_plain_shifts():
     assert sum(ours) >= sum(plain) - 1 >= 15
 
 
-def test_what_moved_late_does_not_lead_however_far_it_went():
-    generator = np.random.default_rng(0)
-    control, rows = generator.normal(size=(2, 300, 8))
-    rows[:, 0] += 20
-    course = np.linspace(100, 300, 300)[:, None] * np.arange(1, 8) ** 2
-
-    def leader(start):
-        rows_ = rows + np.pad(course * (np.arange(300) >= start)[:, None], ((0, 0), (1, 0)))
-        return excursions.measure(control, rows_, np.ones((2, 8)), np.arange(8)).leader
-
-    assert (leader(0), leader(50)) == (7, None)
-
-
 def test_a_few_real_values_are_no_evidence_however_they_are_filled():
     blocks, _ = cases.shifts(0, 8, LENGTHS, 0)
-    blocks[0][2:, 3], blocks[1][1:, 3] = np.nan, np.nan
+    for block, real in zip(blocks, [2, 1, 2, 2], strict=True):
+        block[real:, 3] = np.nan
     blocks[1][0, 3] += 1e4
     found = locate(blocks).by_environment[1]
     assert not found.targets
-    assert found.to_frame().loc[3, "p_value"] >= 1 / 3 - 1e-3
+    assert found.to_frame().loc[3, "p_value"] >= 1 / 3
 
 
 def test_three_wild_rows_that_move_every_column_break_no_search():
@@ -160,14 +144,6 @@ def test_direction_follows_the_shift_of_a_noisy_knockdown_and_names_what_it_drop
     assert [warning for warning in report.warnings if "direction" in warning and "2" in warning]
 
 
-def test_a_derived_column_is_named():
-    blocks = [chain(seed) for seed in range(4)]
-    blocks[0] = np.vstack([blocks[0], chain(9)])
-    for block in blocks:
-        block[:, 7] = block[:, 0] + block[:, 3]
-    assert [warning for warning in locate(blocks).warnings if warning.startswith("0, 3, 7 ")]
-
-
 def test_more_columns_than_rows_are_screened():
     blocks, hit = cases.shifts(0, 600, [300, 40, 40, 40], 2.5)
     assert findings(locate(blocks)) == truths(hit)
@@ -175,68 +151,65 @@ def test_more_columns_than_rows_are_screened():
 
 
 def test_screening_keeps_the_quiet_parent_of_a_changed_column():
-    generator = np.random.default_rng(0)
-    blocks = [generator.normal(size=(500, 100)) for _ in range(2)]
-    blocks[1][:, 7] *= 2
-    for block in blocks:
-        block[:, 7] += block[:, 60]
-    screen = Screen(blocks)
-    assert {7, 60} <= set(screen.choose(screen.changes([0, 1]), 4, 4))
+    blocks = np.random.default_rng(0).normal(size=(3, 500, 100))
+    blocks[1, :, 7] += 1
+    blocks[..., 7] += 3 * blocks[..., 60]
+    frame = locate(blocks).by_environment[1].to_frame()
+    assert frame.index[0] == 7 and frame.loc[7, "shift"] == pytest.approx(1, abs=0.15)
 
 
 def test_thinning_shortens_only_the_longest_and_keeps_runs():
     blocks = [np.arange(rows)[:, None] for rows in (100_000, 50, 3000)]
-    long, short, middling = tiling.thin(blocks, 12_000)
+    kept = tiling.thin([100_000, 50, 3000], 12_000)
+    long, short, middling = (block[rows] for block, rows in zip(blocks, kept, strict=True))
     assert (len(short), len(middling)) == (50, 3000)
     assert 8000 < len(long) <= 8950
     assert (long[0], long[-1]) == (0, 99_999)
     assert (np.diff(long[:, 0]) == 1).mean() > 0.99
 
 
-def test_passes_over_all_rows_are_exact_in_slabs_and_copy_no_table(monkeypatch):
-    monkeypatch.setattr(slabs, "_CELLS", 4000)
-    blocks = [b.astype("f4") for b in cases.shifts(0, 8, [40_000, 30_001], 3)[0]]
-    tracemalloc.start()
-    found = excursions.measure(*blocks, np.ones((2, 8)), np.arange(8))
-    screen = Screen(blocks)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < blocks[0].nbytes / 2
-    control, rows = (block.astype(float) for block in blocks)
-    moved = (rows - control.mean(0)) / control.std(0)
-    np.testing.assert_allclose(found.alone, np.sqrt((moved**2).mean(0)))
-    for column, standing in enumerate(found.standing):
-        others = np.delete(np.arange(8), column)
-        line = LinearRegression().fit(control[:, others], control[:, column])
-        usual, left = (x[:, column] - line.predict(x[:, others]) for x in (control, rows))
-        given = np.sqrt((left**2).mean()) / usual.std()
-        assert standing == pytest.approx(min(given, found.alone[column]), rel=0.02)
-    np.testing.assert_allclose(screen.variances[:, 0], [control.var(0), rows.var(0)], rtol=1e-4)
+def test_a_parent_and_its_child_hit_together_are_found_or_shown_as_doubtful():
+    def both(seed):
+        x = np.random.default_rng(seed).normal(size=(3, 300, 6))
+        x[1, :, :2] += [2, 1.5]
+        for child in (1, 2):
+            x[..., child] += 0.8 * x[..., child - 1]
+        return locate(x).by_environment[1].to_frame()["probability"].sort_index()
+
+    chances = np.array([both(seed) for seed in range(10)])
+    assert chances[:, :2].min() > 0.15 and chances[:, :2].mean() > 0.7
+    assert chances[:, 3:].max() < 0.1
 
 
-def test_only_rows_that_no_search_could_use_are_left_unfilled(monkeypatch):
-    monkeypatch.setattr(planning, "CELLS", 4096)
-    blocks = [np.ones((5000, 4), "f4"), np.ones((700, 4), "f4")]
-    assert [len(block) for block in planning.worth_filling(blocks)] == [5000, 700]
-    blocks[1][3, 2] = np.nan
-    assert [len(block) for block in planning.worth_filling(blocks)] == [1024, 700]
+def test_the_parts_agree():
+    for seed in range(5):
+        report = locate(cases.shifts(seed, 8, LENGTHS, 0.4)[0])
+        each = {name for found in report.by_environment.values() for name in found.targets}
+        assert set(report.targets) == each
 
 
-@pytest.mark.parametrize(("name", "least"), [("tep", 8), ("petshop", 10)])
-def test_real_targets_rank_first(name, least, real_data):
-    truth = json.loads((real_data / name / "truth.json").read_text())["targets"]
-    report = litjax.locate(real_data / name / "data.csv", "environment", control="control")
-    first = {label: found.ranking[0] for label, found in report.by_environment.items()}
-    assert not [warning for warning in report.warnings if "NaN or infinity" in warning]
-    assert sum(first[label] in targets for label, targets in truth.items()) >= least
-    for found in report.by_environment.values() if name == "petshop" else ():
-        assert found.to_frame()["direction"].iloc[0] != "down"  # Every incident slowed a service.
+NULLS = {
+    "gaussian": lambda rng, shape: rng.normal(size=shape),
+    "lognormal": lambda rng, shape: rng.lognormal(size=shape),
+    "sparse": lambda rng, shape: rng.poisson(0.05, shape),
+    "slow": lambda rng, shape: signal.lfilter([1], [1, -0.8], rng.normal(size=shape), axis=1),
+    "gaps": lambda rng, shape: np.where(rng.random(shape) < 0.3, np.nan, rng.normal(size=shape)),
+}
 
 
-def test_chambers_flags_little_else_and_two_normal_runs_nothing(real_data):
-    truth = json.loads((real_data / "chambers" / "truth.json").read_text())["targets"]
-    report = litjax.locate(real_data / "chambers" / "data.csv", "environment", control="control")
-    for label, found in report.by_environment.items():
-        assert [found.targets[0]] == truth[label]
-        assert len(found.targets) <= 3
-    assert not litjax.locate(real_data / "tep/null.csv", "environment", control="control").targets
+@pytest.mark.parametrize("family", NULLS)
+def test_when_nothing_changed_p_values_are_valid_and_probabilities_small(family):
+    rng = np.random.default_rng(0)
+    reports = [locate(NULLS[family](rng, (3, 200, 8))) for _ in range(20)]
+    long = pd.concat([report.to_long_frame() for report in reports])
+    assert sum(bool(report.targets) for report in reports) <= 1
+    for level in (0.02, 0.1, 0.5):
+        assert (long["p_value"] < level).mean() <= level
+    assert long["probability"].mean() < 0.04 and long["probability"].quantile(0.99) < 0.3
+
+
+def test_a_p_value_is_never_zero():
+    x = np.random.default_rng(0).normal(size=(2, 20_000, 2))
+    x[1, :, 0] += 50
+    assert 0 < locate(x).to_frame()["p_value"].min() < 1e-100
+    assert 0 < litjax.solve(x).p_value.min() < 1e-30

@@ -1,0 +1,153 @@
+"""What `covariates`, `size_factor`, `unit` and `onset="auto"` are worth, on simulations.
+
+`python -m benchmarks.context [--runs N]` prints two Markdown tables.
+"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from scipy.signal import lfilter
+
+import litjax
+
+FIRST_SEED = 70_000  # Clear of the seeds that the tests use.
+ROWS, VARIABLES = 300, 10
+LABELS = np.repeat(["control", "one", "two"], ROWS)
+
+
+def _mixing(rng: Generator, strength: float = 1.0) -> np.ndarray:
+    """From noises to variables, in a random linear model of mean degree 2."""
+    shape = (VARIABLES, VARIABLES)
+    slopes = np.triu(rng.random(shape) < 2 / (VARIABLES - 1), 1) * rng.uniform(0.5, 1, shape)
+    return np.linalg.inv(np.eye(VARIABLES) - strength * slopes * rng.choice([-1, 1], shape))
+
+
+def _noises(rng: Generator, size: float) -> tuple[np.ndarray, int]:
+    """Standard noises, with one target moved by `size` in the environment "one"."""
+    noises, target = rng.standard_normal((len(LABELS), VARIABLES)), rng.integers(VARIABLES)
+    noises[LABELS == "one", target] += size * rng.choice([-1, 1])
+    return noises, int(target)
+
+
+def _frame(values: np.ndarray, **more: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(values).rename(columns="x{}".format).assign(**more)
+
+
+def batches(rng: Generator, hit: bool, counts: bool = False) -> tuple[pd.DataFrame, int]:
+    """Three batches, which the environments share unevenly. Each moves half of the columns."""
+    noises, target = _noises(rng, 1.5 * hit)
+    batch = np.concatenate([rng.choice(3, ROWS, p=np.roll([0.7, 0.2, 0.1], i)) for i in range(3)])
+    effects = rng.normal(size=(3, VARIABLES)) * (rng.random(VARIABLES) < 0.5)
+    x = noises @ _mixing(rng, 0.5 if counts else 1) + effects[batch]
+    x = rng.poisson(20 * np.exp(0.4 * x)) if counts else x
+    return _frame(x, environment=LABELS, batch=np.array(list("ABC"))[batch]), target
+
+
+def loads(rng: Generator, hit: bool) -> tuple[pd.DataFrame, int]:
+    """A load that drives every column, and is higher in the later environments."""
+    noises, target = _noises(rng, 1.5 * hit)
+    load = rng.standard_normal(len(LABELS)) + np.repeat([0, 1, 2], ROWS)
+    x = (noises + np.outer(load, rng.normal(size=VARIABLES))) @ _mixing(rng)
+    return _frame(x, environment=LABELS, load=load), target
+
+
+def depths(rng: Generator, hit: bool, shares: bool = False) -> tuple[pd.DataFrame, int]:
+    """Counts of uneven depth, which doubles in one environment and triples in the other."""
+    noises, target = _noises(rng, 3.0 * hit)
+    depth = rng.lognormal(0, 0.3, len(LABELS)) * np.repeat([1, 2, 3], ROWS)
+    rates = np.exp(0.3 * noises @ _mixing(rng, 0.5) + rng.normal(2.5, 1, VARIABLES))
+    x = rates / rates.sum(1, keepdims=True) if shares else rng.poisson(rates * depth[:, None])
+    return _frame(x, environment=LABELS), target
+
+
+def donors(rng: Generator, hit: bool, count: int, paired: bool = False) -> tuple[pd.DataFrame, int]:
+    """Donors in each environment, half a deviation apart in every column. Rows are mixed."""
+    noises, target = _noises(rng, 2.5 * hit)
+    donor = rng.integers(count, size=len(LABELS))
+    donor += 0 if paired else np.repeat([0, count, 2 * count], ROWS)
+    own = 0.5 * rng.normal(size=(3 * count, VARIABLES))[donor]
+    x = (noises + own) @ _mixing(rng) if rng.random() < 0.5 else noises @ _mixing(rng) + own
+    return _frame(x, environment=LABELS, donor=[f"d{i}" for i in donor]), target
+
+
+CASES: dict[str, tuple[Callable[..., tuple[pd.DataFrame, int]], dict[str, Any]]] = {
+    "Uneven batches": (batches, {"covariates": ["batch"]}),
+    "Uneven batches, counts": (partial(batches, counts=True), {"covariates": ["batch"]}),
+    "A rising load": (loads, {"covariates": ["load"]}),
+    "Depth doubled and tripled": (depths, {"size_factor": "total"}),
+    "Shares of a whole": (partial(depths, shares=True), {"size_factor": "total"}),
+    "5 donors an environment": (partial(donors, count=5), {"unit": "donor"}),
+    "10 donors an environment": (partial(donors, count=10), {"unit": "donor"}),
+    "5 donors in all environments": (partial(donors, count=5, paired=True), {"unit": "donor"}),
+}
+
+
+def series(
+    rng: Generator, hit: bool, memory: float, tails: float = 100, ramp: int = 1
+) -> tuple[pd.DataFrame, int]:
+    """600 rows. From a row between 150 and 500, one noise moves by 3 deviations, within `ramp`."""
+    own = rng.standard_t(tails, (700, VARIABLES))
+    noises = lfilter([np.sqrt(1 - memory**2)], [1, -memory], own, axis=0)[100:]
+    onset, time = int(rng.integers(150, 500)), np.arange(600)
+    size = 3 * ramp**0.5 * hit * rng.choice([-1, 1])
+    noises[:, rng.integers(VARIABLES)] += size * ((time - onset + 1) / ramp).clip(0, 1)
+    return _frame(noises @ _mixing(rng), time=time), onset
+
+
+SERIES = {
+    "Independent rows": partial(series, memory=0),
+    "Heavy tails (t3)": partial(series, memory=0, tails=3),
+    "AR(1) at 0.5": partial(series, memory=0.5),
+    "AR(1) at 0.9": partial(series, memory=0.9),
+    "AR(1) at 0.5, rising over 30 rows to 16 deviations": partial(series, memory=0.5, ramp=30),
+}
+
+
+def adjusted(name: str, runs: int) -> list[str]:
+    """False alarms without and with the keyword, and F1 with a target as well."""
+    (draw, keyword), results = CASES[name], []
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
+        run = partial(litjax.locate, environment="environment", control="control")
+        quiet = draw(np.random.default_rng(seed), False)[0]
+        frame, target = draw(np.random.default_rng(seed), True)
+        found = run(frame, **keyword).targets
+        alarms = [bool(run(quiet, **given).targets) for given in ({"method": "moments"}, keyword)]
+        results.append([*alarms, 2 * (f"x{target}" in found) / (len(found) + 1)])
+    without, given, f1 = np.mean(results, axis=0)
+    return [f"{without:.1%}", f"{given:.1%}", f"{f1:.2f}"]
+
+
+def onsets(name: str, runs: int) -> list[str]:
+    """False alarms, and how often the onset is found within 2% of the series' length."""
+    results = []
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
+        run = partial(litjax.locate, time="time", onset="auto")
+        quiet = run(SERIES[name](np.random.default_rng(seed), False)[0])
+        frame, onset = SERIES[name](np.random.default_rng(seed), True)
+        found = run(frame).onset
+        near = found is not None and abs(found - onset) <= 0.02 * len(frame)
+        results.append([quiet.onset is not None, near])
+    return [f"{share:.1%}" for share in np.mean(results, axis=0)]
+
+
+def main() -> None:
+    """Print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=300)
+    runs = parser.parse_args().runs
+    for header, measure, names in (
+        (["Only this differs", "Alarms without the keyword", "With it", "F1"], adjusted, CASES),
+        (["Series", "Alarms when quiet", "Onset within 2%"], onsets, SERIES),
+    ):
+        print("\n|", " | ".join(header), "|\n|" + " --- |" * len(header))
+        for name in names:
+            print("|", " | ".join([name, *measure(name, runs)]), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

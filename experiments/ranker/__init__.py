@@ -1,0 +1,1 @@
+"""Train the ranker on simulations alone: `python -m experiments.ranker`."""

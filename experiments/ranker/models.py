@@ -1,0 +1,139 @@
+"""Structural models: the library's own settings, and the same under the flaws of real data."""
+
+import jax
+import numpy as np
+from numpy.random import Generator
+
+from experiments.ranker import parts
+from experiments.ranker.parts import Drawn, between, sometimes
+from litjax import simulate
+
+_SHARING = 20  # Consecutive tables share their options, and so one compiled simulator.
+
+
+def setting(rng: Generator, number: int) -> Drawn:
+    """One of `litjax.simulate`'s settings, with any of its parts."""
+    shared = np.random.default_rng(number // _SHARING)
+    names = ["screen", "linear", "counts", "bent", "nonlinear", "mlp"]
+    name = shared.choice(names, p=[0.56, 0.22, 0.1, 0.04, 0.04, 0.04])
+    n = int(between(shared, 3, 50 if name in names[:2] else 13))
+    everywhere = name not in ("screen", "counts")
+    changes = ["shift", "shift", "shift", "variance", "hard", "slopes", "shape"]
+    options = {
+        "variables": n,
+        "environments": int(between(shared, 2, 18 if everywhere else 9)),
+        "samples": 3000,
+        "degree": shared.uniform(1, 3),
+        "targets": int(shared.integers(1, (n + 1) // 2 + 1 if everywhere else min(n, 4))),
+        "noise": shared.choice(["gaussian"] * 4 + ["t5", "laplace", "exponential", "lognormal"]),
+        "change": shared.choice(["regimes"] * 12 * everywhere + changes[: 6 + (n < 13)]),
+        "graph": shared.choice(["random"] * 4 + ["scale_free", "chain"]),
+        "autocorrelation": shared.choice([0.0] * 8 + [0.5, 0.9]),
+        "effect": shared.choice([1.0, 1, 1, 0.5, 2, 4]),
+    }
+    if name in names[:2]:
+        options["standardise"] = bool(shared.random() < 0.3)
+        options["measurement_noise"] = shared.choice([0.0] * 8 + [0.2, 0.5])
+        options["graph"] = "cyclic" if shared.random() < 0.1 else options["graph"]
+    data = getattr(simulate, name)(jax.random.key(rng.integers(2**31)), **options)
+    x, hit, edges = map(np.array, (data.x, data.by_environment, data.edges))
+    rows = int(between(rng, 15 if everywhere else 60, 3000))
+    sizes = np.full(len(x), rows)
+    if rng.random() < 0.35:
+        sizes = np.append(between(rng, rows, 3000), between(rng, 3, rows, len(x) - 1)).astype(int)
+    if rng.random() < 0.15 and len(x[0]) >= sizes.sum():  # Nothing changed.
+        return Drawn(parts.split(x[0][: sizes.sum()], sizes), hit & False, edges)
+    return Drawn([block[:size] for block, size in zip(x, sizes, strict=True)], hit, edges)
+
+
+def ideal(rng: Generator, number: int) -> Drawn:
+    """A linear model that holds exactly, of any width, with changes of very unequal size."""
+    return _structural(rng, int(between(rng, 3, 300 if rng.random() < 0.25 else 40)), flawed=False)
+
+
+def flawed(rng: Generator, number: int) -> Drawn:
+    """With hidden causes, feedback, curves, noisy readings, and drift in everything."""
+    return _structural(rng, int(between(rng, 5, 80)), flawed=True)
+
+
+def _structural(rng: Generator, n: int, flawed: bool) -> Drawn:
+    sizes = parts.lengths(rng, (max(30, n), 2500), (1, 700) if flawed else (2, 700))
+    edges = parts.acyclic(rng, n, rng.uniform(1, 4))
+    slopes = edges * rng.uniform(0.2, rng.uniform(0.8, 2 if flawed else 1.2), (n, n))
+    slopes *= np.where(rng.random((n, n)) < rng.choice([0, 0.5]), -1, 1)
+    feedback = flawed and rng.random() < 0.25
+    if feedback:
+        slopes -= slopes.T * (rng.random((n, n)) < 0.3) * rng.uniform(0.1, 0.8)
+    own = parts.noise(rng, sum(sizes), n, sometimes(rng, 0.4 if flawed else 0.1, 0.2, 1))
+    scale = between(rng, rng.choice([0.05, 0.3, 0.6]) if flawed else 0.5, 1, n)
+    scale[~edges.any(0)] = 1
+    outside = np.zeros_like(own)
+    for _ in range(flawed * rng.integers(3)):
+        cause = parts.noise(rng, len(own), 1, 0.3)
+        cause += np.repeat(rng.normal(size=len(sizes)), sizes)[:, None] * sometimes(
+            rng, 0.5, 0.05, 1
+        )
+        outside += (
+            cause * rng.normal(size=n) * (rng.random(n) < rng.random()) * between(rng, 0.1, 1)
+        )
+    drift = flawed * sometimes(rng, 0.75, 0.01, 0.3) * between(rng, 0.3, 2, n)
+    outside += np.repeat(rng.standard_t(3, (len(sizes), n)), sizes, axis=0) * drift
+    hit = parts.targets(rng, len(sizes), np.ones(n), 0.2 if flawed else 0.4)
+    knee = between(rng, 1, 30, n) if flawed and not feedback and rng.random() < 0.4 else None
+    level, kinds = between(rng, 1, 20, n), rng.choice(6, 2, p=[0.4, 0.15, 0.1, 0.12, 0.15, 0.08])
+    blocks = []
+    for e, extra, struck in zip(*(parts.split(v, sizes) for v in (own, outside)), hit, strict=True):
+        now = slopes.copy()
+        for t in np.flatnonzero(struck):
+            size = between(rng, 4 / np.sqrt(len(e)), 1000 if rng.random() < 0.1 else 10)
+            _intervene(rng, rng.choice(kinds), size, level[t], e[:, t], now[:, t])
+        blocks.append(_propagate((e + extra) * scale, now, knee))
+    if not flawed:
+        return Drawn(blocks, hit, edges)
+    return _read(rng, Drawn(blocks, hit, slopes != 0))
+
+
+def _intervene(
+    rng: Generator, kind: int, size: float, level: float, own: np.ndarray, slopes: np.ndarray
+) -> None:
+    """Change one variable's noise and slopes in place."""
+    sign = rng.choice([-1, 1])
+    if kind == 0:
+        own += sign * size
+    elif kind == 1:
+        own += sign * size * parts.course(rng, len(own))
+    elif kind == 2:
+        own *= (1 + size) ** (1 if len(own) < 50 else rng.choice([1, 1, -1]))
+    elif kind == 3:  # It is set from outside.
+        own[:], slopes[:] = own * rng.choice([0, 0.2, 0.5, 1]) + sign * size, 0
+    elif kind == 4:  # A gain on the whole variable, which lies `level` above zero.
+        gain = np.exp(sign * between(rng, 0.2, 2))
+        own[:], slopes[:] = (own + level) * gain - level, slopes * gain
+    else:  # It is kept to one half of its range.
+        own[:] = sign * np.abs(own)
+
+
+def _propagate(own: np.ndarray, slopes: np.ndarray, knee: np.ndarray | None) -> np.ndarray:
+    if knee is None:
+        return own @ np.linalg.inv(np.eye(len(slopes)) - slopes)
+    for child in np.flatnonzero(slopes.any(0)):
+        own[:, child] += knee[child] * np.arcsinh(own @ slopes[:, child] / knee[child])
+    return own
+
+
+def _read(rng: Generator, drawn: Drawn) -> Drawn:
+    """Through imperfect instruments, which miss some variables."""
+    n, sizes = drawn.hit.shape[1], [len(block) for block in drawn.blocks]
+    x = np.vstack(drawn.blocks) / (drawn.blocks[0].std(0) + 1e-9)
+    x += rng.standard_normal(x.shape) * sometimes(rng, 0.65, 0.02, 1) * between(rng, 0.2, 1.5, n)
+    x += np.repeat(rng.standard_t(3, (len(sizes), n)), sizes, axis=0) * sometimes(
+        rng, 0.3, 0.01, 0.2
+    )
+    if rng.random() < 0.25:
+        x = np.exp(8 * np.tanh(x * between(rng, 0.2, 1.2) / 8))
+    coarse = rng.random(n) < sometimes(rng, 0.3, 0.1, 0.6)
+    x[:, coarse] = np.round(x[:, coarse] * between(rng, 0.2, 3, coarse.sum()))
+    seen = (rng.random(n) < rng.uniform(0.6, 1.4)) | (np.arange(n) < 3)
+    seen |= drawn.hit.any(0) & (rng.random() < 0.9)
+    order = np.argsort(~seen, kind="stable")
+    return Drawn(parts.split(x[:, seen], sizes), drawn.hit[:, seen], drawn.edges[order][:, order])

@@ -1,0 +1,85 @@
+"""Take the effects of covariates out of a table, as they show within its environments."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from litjax._core.errors import InputError
+from litjax._core.tails import chi2_cut
+from litjax._tables import Table
+
+_MOST_TERMS = 1000  # The regression's memory grows with their number.
+_CHANCE = 1e-3  # Of rescaling a column whose spread does not depend on the covariates.
+_LARGEST_SQUARE = 12.0  # In variances. A wild row counts as 3.5 deviations in the fit of spread.
+_STEPS = 4  # From a constant variance, the fit is close after these.
+_RANGE = 4.0  # The fitted log variance stays this close to its mean.
+
+
+def removed(table: Table, names: Sequence[Hashable]) -> tuple[Table, np.ndarray]:
+    """The adjusted table, and the share of each environment's precision that this leaves."""
+    sizes = np.array([len(block) for block in table.values])
+    environment = np.repeat(np.arange(len(sizes)), sizes)
+    design = np.zeros((sizes.sum(), 0))
+    for name in names:
+        design = np.hstack([design, _terms(name, np.concatenate(table.context[name]))])
+        within = _centred(design, environment)
+        if _rank(within) < _rank(design):
+            raise InputError(
+                f"The covariate {name!r} cannot be told from the environment: some of its values "
+                "never share one with the others. Leave it out, or pass it as `unit` if each "
+                "environment has several values of its own."
+            )
+    values = np.vstack(table.values)
+    gaps = np.isnan(values).any(0)
+    for columns in [np.flatnonzero(~gaps), *np.flatnonzero(gaps)[:, None]]:
+        rows = np.flatnonzero(np.isfinite(values[:, columns]).all(1))
+        cells = np.ix_(rows, columns)
+        values[cells] = _adjusted(values[cells], design[rows], environment[rows])
+    means = np.add.reduceat(design, np.cumsum(sizes) - sizes) / sizes[:, None]
+    apart, reference = means, sizes.sum()
+    if table.control is not None:
+        apart, reference = means - means[table.control], sizes[table.control]
+    leverage = (apart @ np.linalg.pinv(within.T @ within, 1e-9, True) * apart).sum(1)
+    blocks = tuple(np.split(values, np.cumsum(sizes)[:-1]))
+    return replace(table, values=blocks), 1 / (1 + leverage / (1 / sizes + 1 / reference))
+
+
+def _terms(name: Hashable, column: np.ndarray) -> np.ndarray:
+    """Standardised regressors: the column itself, or one for each category but the first."""
+    levels = column[:1] if column.dtype.kind == "f" else np.unique(column)
+    if len(levels) > min(_MOST_TERMS, len(column) // 2):
+        raise InputError(
+            f"The covariate {name!r} has {len(levels):,} categories, too many for its rows. "
+            "Merge some, or pass it as `unit`."
+        )
+    terms = column[:, None] if column.dtype.kind == "f" else column[:, None] == levels[1:]
+    terms = terms[:, terms.max(0) > terms.min(0)]
+    return (terms - terms.mean(0)) / terms.std(0)
+
+
+def _adjusted(values: np.ndarray, design: np.ndarray, environment: np.ndarray) -> np.ndarray:
+    """The values as at the average covariates, in their level and in their spread."""
+    within, own = _centred(design, environment), _centred(values, environment)
+    solver = np.linalg.pinv(within.T @ within, 1e-9, True) @ within.T
+    effects = solver @ own
+    left = own - within @ effects
+    logs = np.zeros_like(left)
+    for _ in range(_STEPS):  # Fisher scoring for log variances that are linear in the covariates.
+        squares = left**2 * np.exp(-logs)
+        squares /= (squares - _centred(squares, environment)).clip(1e-12)
+        step = solver @ _centred(squares.clip(max=_LARGEST_SQUARE), environment)
+        logs = (logs + design @ step).clip(-_RANGE, _RANGE)
+    explained = (_centred(logs, environment) ** 2).sum(0) / squares.var(0).clip(1e-12)
+    logs *= explained > chi2_cut(_CHANCE, design.shape[1])
+    return values - design @ effects + left * np.expm1(-logs / 2)
+
+
+def _centred(values: np.ndarray, environment: np.ndarray) -> np.ndarray:
+    _, starts, sizes = np.unique(environment, return_index=True, return_counts=True)
+    sums = np.add.reduceat(values, starts, dtype=float)
+    return values - np.repeat(sums / sizes[:, None], sizes, axis=0)
+
+
+def _rank(design: np.ndarray) -> int:
+    return int((np.linalg.eigvalsh(design.T @ design) > 1e-9 * len(design)).sum())

@@ -1,0 +1,37 @@
+"""Collect a study's evidence for the ranker."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from litjax._locate.study import Study
+from litjax._locate.testing import Tests
+from litjax._ranking import evidence
+from litjax._ranking.evidence import KnownGraph
+
+
+def gather(study: Study, tests: Tests) -> dict[str, np.ndarray]:
+    """The ranker's evidence, as `(compared, variables)` for those that are not set aside."""
+    compared, kept = study.compared, np.flatnonzero(study.source >= 0)
+    source, shape = study.source[kept], (len(compared), len(study.table.active))
+    named = {name: getattr(tests, name).test for name in Tests._fields[:5]}
+
+    def by_column() -> Iterator[tuple[str, np.ndarray]]:
+        for name, view in (("raw", study.raw), ("rank", study.ranked)):
+            own = view._replace(alone=view.alone.at(compared), given=view.given.at(compared))
+            yield from evidence.of_baseline(name, own)
+        yield from evidence.of_change("given parents", tests.given_parents.at(compared))
+        yield from evidence.of_rows(study.blocks, study.table.control, study.raw.alone)
+        yield from evidence.of_tests(named)
+        yield "observed", study.observed[compared]
+        yield "observed in the reference", study.observed[study.table.control or 0]
+        yield "copies", np.log(np.bincount(source))
+
+    pieces = {
+        name: np.broadcast_to(part, shape)[:, source].astype("f4") for name, part in by_column()
+    }
+    known, pairs = study.graph, np.ix_(kept, kept)
+    graph = KnownGraph(known.member[kept], known.parents[pairs], known.above[pairs])
+    for name, part in list(evidence.of_graph(graph, pieces)):
+        pieces[name] = np.broadcast_to(part, (len(compared), len(kept)))
+    return pieces

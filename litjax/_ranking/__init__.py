@@ -1,0 +1,1 @@
+"""From `marginals`, `regressions` and tests to `evidence`, which a `network` weighs."""

@@ -1,0 +1,95 @@
+"""Everything that a report holds, as plain data. Its forms read this."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from litjax.report.finding import Finding, Names
+from litjax.report.histograms import Distribution, Series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_INTERVAL = 1.96  # Standard errors on either side of a shift, for 95%.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record(Finding):
+    """The finding over all environments, with one for each environment and how they were reached.
+
+    Attributes:
+        environments: The labels, in the input's order.
+        control: The label of the environment that the others were compared with, or `None`.
+        by_environment: From each other label to its finding. Empty without a control.
+        hidden_causes: For each hidden cause that changed, the variables it moves directly.
+        indistinguishable: Sets of columns so nearly equal that they share one verdict.
+        num_noises: The number of changing noises.
+        method: The method that ran.
+        reason: Why that method ran.
+        options: The keywords that shaped the answer, as JSON types.
+        warnings: Each doubt, as a sentence with its remedy.
+        onset: With `onset`, the time at which the change began. A date is in UTC.
+    """
+
+    environments: Names
+    control: Hashable | None
+    by_environment: dict[Hashable, Finding]
+    hidden_causes: tuple[Names, ...]
+    indistinguishable: tuple[Names, ...]
+    num_noises: int
+    method: str
+    reason: str
+    options: dict[str, Any]
+    warnings: tuple[str, ...]
+    onset: Any
+    _source: str
+    _version: str  # Of litjax. Both are empty in reports of the first release.
+    _rows: tuple[int, ...]  # Of each environment.
+    _peaks: np.ndarray  # `int[variables]`: the environment that each variable's sizes describe.
+    _movement: np.ndarray  # `(environments, variables)`: see `Marginals.movement`.
+    _distributions: tuple[Distribution, ...]
+    _series: tuple[Series, ...]
+
+    def to_long_frame(self) -> "pd.DataFrame":
+        """One row per environment and variable. Without a control, one per variable."""
+        import pandas as pd
+
+        sizes, frames = dict(zip(self.environments, self._rows, strict=True)), []
+        for label, finding in self.by_environment.items() or [(None, self)]:
+            order = [self._positions[name] for name in finding.ranking]
+            frame = finding.to_frame().reset_index().drop(columns="environment", errors="ignore")
+            peaks = [self.environments[peak] if peak >= 0 else None for peak in self._peaks[order]]
+            frame.insert(0, "environment", peaks if finding is self else [label] * len(frame))
+            margin = _INTERVAL * finding._columns.get("_error", np.full(len(order), np.nan))[order]
+            frame["shift_low"], frame["shift_high"] = (
+                frame["shift"] - margin,
+                frame["shift"] + margin,
+            )
+            frame["rows"] = [sizes.get(at) for at in frame["environment"]]
+            frame["control_rows"] = sizes.get(self.control)
+            frames.append(frame)
+        long = pd.concat(frames, ignore_index=True)
+        p = long["p_value"].sort_values(ascending=False)  # Benjamini and Hochberg's adjustment.
+        adjusted = (p * len(p) / np.arange(len(p), 0, -1)).cummin()
+        long.insert(long.columns.get_loc("shift_low"), "adjusted_p_value", adjusted)
+        return long
+
+    def _notes(self) -> dict[str, dict[Hashable, Names]]:
+        flagged: dict[Hashable, Names] = defaultdict(tuple)
+        for label, finding in self.by_environment.items():
+            for name in finding.targets:
+                flagged[name] += (label,)
+        peaks = zip(self.variables, self._peaks, strict=True)
+        return {
+            **super()._notes(),
+            "environment": {name: (self.environments[peak],) for name, peak in peaks if peak >= 0},
+            "target_in": flagged,
+            "same_as": {
+                name: tuple(other for other in names if other != name)
+                for names in self.indistinguishable
+                for name in names
+            },
+        }

@@ -1,0 +1,143 @@
+"""What the analyst knows: the graph, the clock, the batch."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import litjax
+from benchmarks import context
+from litjax._invariance.clustered import assess_units
+
+
+def locate(frame, **options):
+    return litjax.locate(frame, "environment", control="control", **options)
+
+
+@pytest.mark.parametrize("name", context.CASES)
+def test_a_keyword_removes_the_false_alarms_and_keeps_the_target(name):
+    (draw, keyword), found = context.CASES[name], []
+    for seed in range(4):
+        assert not locate(draw(np.random.default_rng(seed), False)[0], **keyword).targets
+        frame, target = draw(np.random.default_rng(seed), True)
+        found.append(locate(frame, **keyword).ranking[0] == f"x{target}")
+    assert sum(found) >= 3
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Uneven batches", "Depth doubled and tripled", "Shares of a whole", "5 donors an environment"],
+)
+def test_one_warning_names_the_missing_keyword(name):
+    draw, keyword = context.CASES[name]
+    frame, word = draw(np.random.default_rng(1), True)[0], f"{next(iter(keyword))}="
+    assert sum(word in warning for warning in locate(frame, method="moments").warnings) == 1
+    assert not any(word in warning for warning in locate(frame, **keyword).warnings)
+
+
+def test_sizes_relative_to_depth_are_log_fold_changes():
+    rng = np.random.default_rng(0)
+    depth = rng.lognormal(0, 0.3, 900) * np.repeat([1, 2, 1], 300)
+    rates = np.outer(depth, [3000, 200, 100, 300, 150, 250]) * rng.lognormal(0, 0.2, (900, 6))
+    rates[600:, 0] *= 3
+    frame = pd.DataFrame(rng.poisson(rates), columns=list("abcdef")).assign(
+        environment=context.LABELS
+    )
+    for given, name in ((frame, "total"), (frame.assign(size=depth), "size")):
+        report = locate(given, size_factor=name)
+        assert report.targets == ("a",) and len(report.variables) == 6
+        assert report.to_frame().loc["a", "shift"] == pytest.approx(np.log(3), abs=0.06)
+
+
+def test_a_covariate_that_follows_the_environment_is_refused():
+    frame = context.batches(np.random.default_rng(0), False)[0]
+    frame["plate"] = frame["environment"] + frame["batch"]
+    with pytest.raises(litjax.InputError, match="'plate' cannot be told from the environment"):
+        locate(frame, covariates=["batch", "plate"])
+
+
+def test_the_test_of_units_is_students_on_their_means():
+    rng = np.random.default_rng(0)
+    units = [np.repeat(np.arange(6), 20)] * 2
+    blocks = [rng.normal(size=(120, 1)) + rng.normal(size=(6, 1))[units[0]] + 2 * i for i in (0, 1)]
+    means = [block.reshape(6, 20).mean(1) for block in blocks]
+    for codes, test in ((units, stats.ttest_rel), ([units[0], units[0] + 6], stats.ttest_ind)):
+        expected = test(*means).pvalue / 0.9
+        assert np.exp(assess_units(blocks, codes)[0]) == pytest.approx(expected, rel=0.1)
+
+
+def test_too_few_units_are_a_warning_and_no_finding():
+    report = locate(context.donors(np.random.default_rng(0), True, 1)[0], unit="donor")
+    assert not report.targets and any("Too few units" in warning for warning in report.warnings)
+
+
+def follower(seed):
+    """db -> api -> web, each so close to the last that the rows cannot tell which came first."""
+    rng = np.random.default_rng(seed)
+    db = rng.normal(size=900) + 3 * (context.LABELS == "one")
+    api, other = db + 0.03 * rng.normal(size=900), rng.normal(size=900)
+    columns = {"web": api + 0.03 * rng.normal(size=900), "api": api, "db": db, "other": other}
+    return pd.DataFrame(columns).add_suffix(":ms").assign(environment=context.LABELS)
+
+
+CALLS = [("db:ms", "api:ms"), ("api:ms", "web:ms")]
+
+
+def test_a_graph_settles_what_the_rows_cannot_in_every_form(tmp_path):
+    path = tmp_path / "calls.csv"
+    pd.DataFrame(CALLS, columns=["cause", "effect"]).iloc[:, ::-1].to_csv(
+        path, sep=";", index=False
+    )
+    reports = [locate(follower(0), graph=graph) for graph in (CALLS, nx.DiGraph(CALLS), path)]
+    assert reports[0] == reports[1] == reports[2]
+    assert reports[0].targets == ("db:ms",)
+    assert reports[0].explained == {"api:ms": ("db:ms",), "web:ms": ("api:ms",)}
+    assert not reports[0].warnings
+
+
+def test_nodes_may_be_groups_or_unmeasured_and_form_cycles():
+    edges = [("db", "proxy"), ("proxy", "api"), ("api", "web"), ("web", "api")]
+    report = locate(follower(1), graph=edges, groups=":")
+    assert report.group_ranking[0] == "db" and "db:ms" not in report.explained
+    assert sum("'proxy'" in warning for warning in report.warnings) == 1
+
+
+def test_edges_that_the_data_contradict_are_named():
+    rng = np.random.default_rng(0)
+    a, b, c, d = rng.normal(size=(4, 900))
+    a += 2 * (context.LABELS == "one")
+    frame = pd.DataFrame({"a": a, "b": a + b, "c": c, "d": d, "environment": context.LABELS})
+    report = locate(frame, graph=[("b", "a"), ("c", "d")])
+    said = " ".join(report.warnings)
+    assert "'c -> d': its ends are unrelated" in said and "'b -> a': the effect" in said
+    assert report.ranking[0] == "a" and "b" not in report.explained
+
+
+@pytest.mark.parametrize(
+    "name", ["Heavy tails (t3)", "AR(1) at 0.5, rising over 30 rows to 16 deviations"]
+)
+def test_the_onset_is_found_in_any_order_of_rows_and_only_where_there_is_one(name):
+    for seed in range(4):
+        frame, onset = context.SERIES[name](np.random.default_rng(seed), True)
+        report = litjax.locate(frame.sample(frac=1, random_state=0), time="time", onset="auto")
+        assert abs(report.onset - onset) <= 12 and report.environments == ("before", "after")
+        quiet = context.SERIES[name](np.random.default_rng(seed), False)[0]
+        report = litjax.locate(quiet, time="time", onset="auto")
+        assert report.onset is None and not report.targets
+
+
+def test_what_moved_first_leads_and_sets_the_onset():
+    x = np.random.default_rng(0).normal(size=(600, 6))
+    x[300:, 4] += 8
+    x[360:, :3] += 8
+    report = litjax.locate(pd.DataFrame(x).assign(t=np.arange(600) / 2), time="t", onset="auto")
+    assert report.onset == 150 and report.ranking[0] == 4
+
+
+def test_a_long_export_is_one_call():
+    frame, onset = context.series(np.random.default_rng(0), True, 0)
+    long = frame.melt("time", var_name="service", value_name="value").assign(metric="ms")
+    known = {"time": "time", "onset": onset}
+    report = litjax.locate(long, names_from=["service", "metric"], values_from="value", **known)
+    assert report.group_targets == litjax.locate(frame, **known).targets != ()

@@ -1,0 +1,130 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal, stats
+
+import litjax
+
+
+def normal(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def test_targets_come_first_with_their_copies(report):
+    assert report.targets == report.certain == report.candidates == ("far", "mek", "mek_copy")
+    assert report.ranking[:3] == report.targets and report.ranking[-1] == "flat"
+    assert sorted(report.ranking) == sorted(report.variables)
+    assert report.indistinguishable == (("mek", "mek_copy"),)
+    found = {label: finding.targets for label, finding in report.by_environment.items()}
+    assert found == {"drug": ("mek", "mek_copy"), "noisy": ("far",), "sham": ()}
+    chances = report.to_frame()["probability"]
+    assert chances.is_monotonic_decreasing and chances["mek"] == chances["mek_copy"] <= 0.5
+
+
+def test_sizes_are_in_each_columns_own_units(report):
+    frame = report.to_frame()
+    assert tuple(frame.index) == report.ranking
+    assert frame.loc[["mek", "mek_copy"], "shift"].tolist() == pytest.approx([30, -60], rel=0.05)
+    assert frame.loc["mek", ["before", "after"]].tolist() == pytest.approx([500, 530], abs=2)
+    assert frame.loc["mek_copy", "after"] == pytest.approx(7 - 2 * frame.loc["mek", "after"], 1e-4)
+    assert frame.loc[list(report.targets), "direction"].tolist() == ["wider", "up", "down"]
+    assert frame.loc["far", ["kind", "target_in"]].tolist() == ["variance", "noisy"]
+    assert frame.loc["far", "spread"] == pytest.approx(3, rel=0.1)
+    assert frame.loc["mek", "marginal_shift"] == pytest.approx(30 / 200**0.5, rel=0.1)
+    assert frame.loc["flat", "verdict"] == "set aside"
+
+
+def test_a_follower_is_explained_only_where_it_moved(report):
+    assert report.explained == report.by_environment["drug"].explained == {"erk": ("mek",)}
+    assert report.by_environment["noisy"].explained == {}
+    assert report.to_frame().loc[["erk", "up"], "verdict"].tolist() == ["explained", "steady"]
+    assert set(report.marginal_ranking[:3]) == {"mek", "mek_copy", "erk"}
+
+
+def test_the_residual_drawn_is_the_one_that_the_finding_describes(report):
+    drawn = report.to_dict()["distributions"][0]
+    widths = [drawn[part]["high"] - drawn[part]["low"] for part in ("raw", "residual")]
+    assert widths == pytest.approx([30 + 5.15 * 200**0.5, 30 + 5.15 * 10], rel=0.1)
+
+
+def test_without_a_control_there_is_one_finding(chain):
+    found = chain(control=None)
+    assert found.by_environment == {} and found.control is None
+    assert found.explained == {"erk": ("mek",)}
+    assert found.to_frame().loc[["mek", "far"], "environment"].tolist() == ["drug", "noisy"]
+    assert "most in" in str(found) and len(found.to_long_frame()) == 6
+
+
+def test_groups_pool_their_variables_and_change_no_verdict(chain, report):
+    found = chain(groups={"mek": "mapk", "mek_copy": "mapk", "erk": "mapk"})
+    assert found.to_frame().drop(columns="group").equals(report.to_frame())
+    drug = found.by_environment["drug"]
+    groups, chances = drug.group_frame(), drug.to_frame()["probability"]
+    assert drug.group_targets == ("mapk",) and tuple(groups.index) == drug.group_ranking
+    assert groups["probability"].is_monotonic_decreasing
+    pooled = 1 - (1 - chances[["mek", "mek_copy", "erk"]]).prod()
+    assert groups.iloc[0].tolist() == [pytest.approx(pooled), "target", "mek"]
+
+
+def test_the_long_frame_has_every_cell_with_its_interval(report, tmp_path):
+    long = report.to_long_frame()
+    assert list(long.columns[:2]) == ["environment", "variable"] and len(long) == 3 * 6
+    assert set(report.by_environment["drug"].to_frame()) < set(long)
+    expected = stats.false_discovery_control(long["p_value"])
+    np.testing.assert_allclose(long["adjusted_p_value"], expected)
+    mek = long.set_index(["environment", "variable"]).loc["drug", "mek"]
+    assert mek["shift_low"] < 30 < mek["shift_high"] and mek["rows"] == mek["control_rows"] == 500
+    assert mek["shift_high"] - mek["shift"] == pytest.approx(1.96 * 10 * (2 / 500) ** 0.5, rel=0.15)
+    report.save(tmp_path / "long.csv", long=True)
+    assert pd.read_csv(tmp_path / "long.csv").shape == long.shape
+    with pytest.raises(litjax.InputError, match="csv"):
+        report.save(tmp_path / "long.html", long=True)
+
+
+def test_a_gross_rise_is_up_and_a_flat_control_has_no_spread():
+    x = normal(3, 200, 4)
+    x[1, :, 0] += np.linspace(3000, 7000, 200)
+    x[:2, :, 1], x[2, :, 1] = 0, 5 + x[2, :, 1]
+    found = litjax.locate(x, control=0).by_environment
+    assert found[1].to_frame().loc[0, ["verdict", "direction"]].tolist() == ["target", "up"]
+    assert found[2].targets == (1,) and np.isnan(found[2].to_frame().loc[1, "spread"])
+
+
+def test_flat_and_absent_columns_stay_finite_or_missing():
+    x = normal(3, 50, 3)
+    x[0, :, 0], x[1, :, 1], x[0, :, 2] = 0, np.nan, np.nan
+    found = litjax.locate(x, control=0)
+    shifts = found.by_environment[1].to_frame()["marginal_shift"].sort_index()
+    assert shifts.isna().tolist() == [False, True, False] and shifts.abs().max() < 1
+    assert found.to_dict()["by_environment"]["1"]["columns"]["marginal_shift"][1] is None
+    assert "no values" in found.to_html()
+
+
+def test_clean_data_raise_no_warning():
+    x = normal(3, 200, 5)
+    x[1, :, 2] += 2
+    assert litjax.locate(x, control=0).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("shape", "memory", "moved", "words"),
+    [
+        ((3, 500, 5), 0.8, 0, "autocorrelation"),
+        ((3, 8, 5), 0, 0, "Few rows"),
+        ((3, 40, 50), 0, 0, "the 50 variables"),
+        ((2, 300, 8), 0, 3, "only 2 environments"),
+    ],
+)
+def test_each_caveat_is_raised(shape, memory, moved, words):
+    x = signal.lfilter([1], [1, -memory], normal(*shape), axis=1)
+    x[1, :, :moved] += 3
+    assert sum(words in warning for warning in litjax.locate(x, control=0).warnings) == 1
+
+
+def test_a_screen_may_hit_every_variable_once_but_not_all_at_once():
+    x = normal(5, 300, 4)
+    x[1:] += 3 * np.eye(4)[:, None]
+    assert not any("Nearly every" in warning for warning in litjax.locate(x, control=0).warnings)
+    x[1] += 3
+    crowded = litjax.locate(x, control=0, num_noises=4).warnings
+    assert any("Nearly every variable is flagged in 1." in warning for warning in crowded)
