@@ -15,6 +15,8 @@ nav:
       - accelerators.md
   - Methods:
       - method.md
+      - ranking.md
+      - context.md
       - hidden-causes.md
       - nonlinear.md
       - lit.md
