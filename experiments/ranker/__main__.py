@@ -1,6 +1,6 @@
 """Train the ranker on simulations alone, and write its weights into the package.
 
-`python -m experiments.ranker` takes about two hours of one core. Finished examples and networks
+`python -m experiments.ranker` takes a little over an hour of one core. Finished examples and networks
 are kept in `--keep`, so that the same command resumes.
 """
 
@@ -21,7 +21,6 @@ from experiments.ranker import examples, training
 WEIGHTS = Path(litjax.__file__).parent / "_ranking" / "weights.npz"
 # The one number that is fitted to real data. `benchmarks.real_data` prints the best factor on it.
 TEMPERATURE = 1.5
-_CHUNK = 1000  # Tables, of all families together.
 
 
 def kept(path: Path, make: Callable[[], Any]) -> Any:
@@ -34,8 +33,8 @@ def kept(path: Path, make: Callable[[], Any]) -> Any:
 
 
 def chunk(family: str, index: int, seed: int) -> list[examples.Example]:
-    """A family's share of a chunk, without the tables that are too small to read."""
-    count, found = round(examples.FAMILIES[family][1] * _CHUNK), []
+    """A family's part of a round, without the tables that are too small to read."""
+    count, found = examples.FAMILIES[family][1], []
     for number in range(index * count, (index + 1) * count):
         with suppress(litjax.InputError):
             found.append(examples.example(family, number, seed))
@@ -47,9 +46,9 @@ def main() -> None:
     """Draw the examples, train the networks and save them."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--tables", type=int, default=20_000)
-    parser.add_argument("--steps", type=int, default=12_000)
-    parser.add_argument("--networks", type=int, default=4)
+    parser.add_argument("--rounds", type=int, default=10)
+    parser.add_argument("--steps", type=int, default=9000)
+    parser.add_argument("--networks", type=int, default=3)
     parser.add_argument("--keep", type=Path, default=Path("runs/ranker"))
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     given = parser.parse_args()
@@ -57,7 +56,7 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     drawn = [
         one
-        for index in range(given.tables // _CHUNK)
+        for index in range(given.rounds)
         for family in examples.FAMILIES
         for one in kept(folder / f"{family}-{index}", partial(chunk, family, index, given.seed))
     ]
@@ -70,7 +69,7 @@ def main() -> None:
     ]
     members = [
         kept(
-            folder / f"network-{given.tables}-{given.steps}-{member}",
+            folder / f"network-{given.rounds}-{given.steps}-{member}",
             partial(training.train, pairs, given.steps, 100 * given.seed + member),
         )
         for member in range(given.networks)

@@ -12,17 +12,22 @@ from litjax._core.solution import Options
 from litjax._locate import adjust, gathering, testing
 from litjax._locate.study import Study
 
-# Each family, with its share of the tables and the chance that a graph comes with one.
+# Each family, with its tables in a round and the chance that a graph comes with one.
 FAMILIES = {
-    "setting": (models.setting, 0.22, 0.15),
-    "ideal": (models.ideal, 0.12, 0.2),
-    "flawed": (models.flawed, 0.2, 0.3),
-    "cells": (genes.cells, 0.1, 0.05),
-    "bulk": (genes.bulk, 0.06, 0.15),
-    "one_metric": (services.one_metric, 0.08, 0.5),
-    "many_metrics": (services.many_metrics, 0.08, 0.4),
-    "plant": (machines.plant, 0.07, 0.25),
-    "logic": (machines.logic, 0.07, 0.6),
+    "setting": (models.setting, 220, 0.15),
+    "ideal": (models.ideal, 120, 0.2),
+    "flawed": (models.flawed, 200, 0.3),
+    "cells": (genes.cells, 100, 0.05),
+    "bulk": (genes.bulk, 60, 0.15),
+    "one_metric": (services.one_metric, 80, 0.5),
+    "many_metrics": (services.many_metrics, 80, 0.4),
+    "plant": (machines.plant, 70, 0.25),
+    "logic": (machines.logic, 70, 0.6),
+    "gross": (services.gross, 50, 0),
+    "quiet": (models.quiet, 40, 0.2),
+    "one_metric_mapped": (services.one_metric, 100, 1),
+    "many_metrics_mapped": (services.many_metrics, 30, 1),
+    "logic_mapped": (machines.logic, 50, 1),
 }
 _CURVES = 100  # Rows times variables squared, in thousands, up to which curves are quick to fit.
 

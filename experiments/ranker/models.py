@@ -56,6 +56,15 @@ def flawed(rng: Generator, number: int) -> Drawn:
     return _structural(rng, int(between(rng, 5, 80)), flawed=True)
 
 
+def quiet(rng: Generator, number: int) -> Drawn:
+    """Nothing changed, though the rows may wander."""
+    sizes, n = parts.lengths(rng, (30, 1500), (20, 700)), int(between(rng, 3, 40))
+    edges = parts.acyclic(rng, n, between(rng, 0.1, 3))
+    own = parts.noise(rng, sum(sizes), n, rng.choice([0, 0.5, 1, 1]))
+    x = _propagate(own, edges * rng.uniform(-1.2, 1.2, (n, n)), None)
+    return Drawn(parts.split(x, sizes), np.zeros((len(sizes), n), bool), edges)
+
+
 def _structural(rng: Generator, n: int, flawed: bool) -> Drawn:
     sizes = parts.lengths(rng, (max(30, n), 2500), (1, 700) if flawed else (2, 700))
     edges = parts.acyclic(rng, n, rng.uniform(1, 4))

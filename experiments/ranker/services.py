@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from benchmarks import cases
 from experiments.ranker import parts
 from experiments.ranker.parts import Drawn, between, sometimes
 
@@ -114,3 +115,13 @@ def many_metrics(rng: Generator, number: int) -> Drawn:
     truth = np.hstack([hit & np.isin(kinds, own_kinds)[:, None] for _, own_kinds in kept])
     x = np.hstack([values for values, _ in kept])
     return Drawn(parts.split(x, sizes), truth, calls > 0, np.tile(np.arange(n), len(kept)))
+
+
+def gross(rng: Generator, number: int) -> Drawn:
+    """Faults of hundreds of deviations, which wake counters that were flat."""
+    seed, rows = rng.integers(2**32, 2**62), int(between(rng, 10, 400))
+    if rng.random() < 0.5:
+        blocks, hit = cases.cascades(seed, rng.integers(4, 14), rows + 60)
+    else:
+        blocks, hit = cases.outages(seed, rng.integers(12, 50), rng.integers(3, 8), rows)
+    return Drawn(blocks, hit, np.zeros((hit.shape[1],) * 2, bool))

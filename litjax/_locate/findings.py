@@ -6,7 +6,7 @@ import numpy as np
 
 from litjax._core.solution import Kind
 from litjax._locate.accounts import Account
-from litjax._locate.ranking import LIKELY, Ranking, Verdicts
+from litjax._locate.ranking import Ranking, Verdicts
 from litjax._locate.study import Study
 from litjax._locate.testing import Tests
 from litjax._ranking.marginals import measure
@@ -63,13 +63,13 @@ class Namer:
         self.gain, self.origin = np.ones(len(table.variables)), np.zeros(len(table.variables))
         for position, gain in table.gains.items():
             self.gain[position], self.origin[position] = gain, table.origins.get(position, 0)
-        # A likely target is described where its residual changed most, and another where it moved.
+        # A candidate is described where its residual changed most, and another where it moved.
         found, verdicts = ranking.described, ranking.verdicts
-        likely = study.pool(verdicts.candidates[-1:] | (verdicts.probability[-1:] >= LIKELY)) > 0
+        flagged = study.pool(verdicts.candidates[-1:]) > 0
         size = np.hypot(found.shift, np.nan_to_num(found.deviation - found.usual))
         keys = (
-            np.where(likely, size, self.movement),
-            np.where(likely, study.pool(verdicts.candidates[:-1]) > 0, self.moved),
+            np.where(flagged, size, self.movement),
+            np.where(flagged, study.pool(verdicts.candidates[:-1]) > 0, self.moved),
         )
         self.peaks = np.lexsort(keys, axis=0)[-1]
 

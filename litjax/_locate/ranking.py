@@ -13,7 +13,7 @@ from litjax._locate.testing import Tests
 from litjax._methods.moments.sparsest_change import TESTS_EACH
 from litjax._ranking import network
 
-LIKELY = 0.15  # With a lower probability, a variable is no target however unlikely the others.
+_LIKELY = 0.15  # With a lower probability, a variable is no target however unlikely the others.
 _STRONG = 0.1  # A smaller slope plays no part in an account of a variable.
 _CLEAR = 3.0  # Standard errors of a shift that give it a direction.
 
@@ -105,7 +105,7 @@ def _chosen(
     """
     shared = study.pool(probability)
     leader = shared.max(None if study.table.control is None else 1, keepdims=True)
-    chosen = (shared >= np.maximum(leader / 2, LIKELY)) & (own[:, None] | overall & (shared > 0.5))
+    chosen = (shared >= np.maximum(leader / 2, _LIKELY)) & (own[:, None] | overall & (shared > 0.5))
     best = study.pool(probability, np.maximum)[:, study.source]
     return study.expand(chosen, False) & (probability >= best / 2)
 
@@ -147,7 +147,7 @@ def _described(study: Study, tests: Tests, probability: np.ndarray, cut: float) 
     known = (tests.graph.score > 0) & tests.ranked
     jointly = (tests.joint.score > 0) & (tests.joint.log_p > tests.pair.log_p)
     choice = np.select([known, jointly], [0, 2], 1)  # Positions in `accounts`.
-    likely = (probability >= LIKELY) & tests.ranked
+    likely = (probability >= _LIKELY) & tests.ranked
     place = np.arange(len(probability))[:, None, None]
     for index, one in reversed(list(enumerate(accounts))):
         blamed = (one.log_p < cut)[place, one.parents] & (np.abs(one.slopes) > _STRONG)
