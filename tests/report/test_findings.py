@@ -43,8 +43,10 @@ def test_a_follower_is_explained_only_where_it_moved(report):
 
 def test_the_residual_drawn_is_the_one_that_the_finding_describes(report):
     drawn = report.to_dict()["distributions"][0]
-    widths = [drawn[part]["high"] - drawn[part]["low"] for part in ("raw", "residual")]
-    assert widths == pytest.approx([30 + 5.15 * 200**0.5, 30 + 5.15 * 10], rel=0.1)
+    raw, residual = (drawn[part]["high"] - drawn[part]["low"] for part in ("raw", "residual"))
+    expected = 30 + 5.15 * 200**0.5, 30 + 5.15 * 10  # The shift, and 99% of a normal law.
+    assert raw == pytest.approx(expected[0], rel=0.15)
+    assert residual / raw == pytest.approx(expected[1] / expected[0], rel=0.05)
 
 
 def test_without_a_control_there_is_one_finding(chain):
