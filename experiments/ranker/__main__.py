@@ -1,6 +1,6 @@
 """Train the ranker on simulations alone, and write its weights into the package.
 
-`python -m experiments.ranker` takes a little over an hour of one core. Finished examples and networks
+`python -m experiments.ranker` takes about 80 minutes of one core. Finished examples and networks
 are kept in `--keep`, so that the same command resumes.
 """
 
