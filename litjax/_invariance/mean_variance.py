@@ -30,17 +30,18 @@ class TestResult(NamedTuple):
     kind: Array
 
 
-def assess(residuals: Rows, worth: Array = 1.0) -> TestResult:
+def assess(residuals: Rows, worth: Array = 1.0, calm: int | None = None) -> TestResult:
     """Test each column. Heavy tails, skew and autocorrelation do not raise false alarms.
 
-    One row may be `worth` less than one observation, by `(environments, variables)`.
+    One row may be `worth` less than one observation, by `(environments, variables)`. Given a `calm`
+    environment, the autocorrelation is that one's, so that a fault's own course is no part of it.
     """
     xp = namespace(residuals.values)
     centred, means = residuals.centred()
     counts = residuals.counts
     variances = residuals.total((centred.values**2).sum(1)) / xp.maximum(counts - 1, 1)[:, None]
     plain = gaussian(counts, means, variances)
-    return plain._replace(log_p=xp.maximum(plain.log_p, robust(residuals, worth)))
+    return plain._replace(log_p=xp.maximum(plain.log_p, robust(residuals, worth, calm)))
 
 
 def gaussian(counts: Array, means: Array, variances: Array, fitted: Array | int = 0) -> TestResult:
@@ -68,13 +69,13 @@ def gaussian(counts: Array, means: Array, variances: Array, fitted: Array | int 
     return TestResult(xp.sqrt(terms.sum((0, 1))), _combine(counts, terms, scales), kind)
 
 
-def robust(residuals: Rows, worth: Array = 1.0) -> Array:
+def robust(residuals: Rows, worth: Array = 1.0, calm: int | None = None) -> Array:
     """Log p-values `(variables,)` from an analysis of variance on tamed values and their sizes."""
     xp = namespace(residuals.values)
     tamed = _scaled(residuals, worth) / _KNEE
 
     def deviances(of_size: Array) -> tuple[Array, Array]:
-        return _deviances(residuals._replace(values=_scores(tamed, of_size)), worth)
+        return _deviances(residuals._replace(values=_scores(tamed, of_size)), worth, calm)
 
     # One after the other, they share their temporaries.
     terms, scales = each(deviances, xp.array([False, True]))
@@ -126,7 +127,7 @@ def _scaled(rows: Rows, worth: Array = 1.0) -> Array:
     return (rows.values - middle) / scale * rows.mask[..., None]
 
 
-def _deviances(scores: Rows, worth: Array = 1.0) -> tuple[Array, Array]:
+def _deviances(scores: Rows, worth: Array = 1.0, calm: int | None = None) -> tuple[Array, Array]:
     """Each environment's share of the statistic, and the degrees of freedom of its scale."""
     xp = namespace(scores.values)
     centred, means = scores.centred()
@@ -136,7 +137,11 @@ def _deviances(scores: Rows, worth: Array = 1.0) -> tuple[Array, Array]:
     variance = squares.sum((0, 1)) / df + _TINY
     skew = (squares * centred.values).sum((0, 1)) / df / variance**1.5
     kurtosis = (squares**2).sum((0, 1)) / df / variance**2 - 3
-    time = correlation_time(centred)
+    watched, share = centred, 1.0
+    if calm is not None:
+        watched = centred._replace(values=centred.values * centred.membership[:, calm, None, None])
+        share = counts[calm] / total
+    time = correlation_time(watched)
     # The spread within an environment misses the part that wanders more slowly than its length.
     missed = xp.minimum(time, counts).sum(0) - (counts > 0).sum()
     variance /= xp.maximum(1 - missed / df, 0.2)
@@ -152,7 +157,7 @@ def _deviances(scores: Rows, worth: Array = 1.0) -> tuple[Array, Array]:
     terms = xp.maximum(counts / time, xp.minimum(counts, 1)) * shifts**2 * discount
     # No data can say more than that these rows are the most extreme of all.
     most = 2 * counts * (1 + xp.log(xp.maximum(total / xp.maximum(counts, 1), 1)))
-    return xp.minimum(terms, most), xp.maximum(df / (3 * time - 2), 4)
+    return xp.minimum(terms, most), xp.maximum(share * df / (3 * time - 2), 4)
 
 
 def _combine(counts: Array, terms: Array, scales: Array) -> Array:

@@ -1,5 +1,6 @@
 """Test residuals between environments, with what the study's design says their rows are worth."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from litjax._methods.moments.sparsest_change import TESTS_EACH
 from litjax._ranking.marginals import measure
 
 _PARENTS = 8  # A report names only the few strongest.
+_CALM_ROWS, _CALM_SHARE = 100, 1 / 3  # What a control needs to show the autocorrelation by itself.
 _NEARLY = 0.9  # Rows that are worth this much only need their statistic scaled.
 
 
@@ -67,8 +69,9 @@ def examine(
     worth = worth * _worth(study, group, residuals)
     score, log_p, kind = searched or np.zeros((3, len(residuals.columns)))
     if len(residuals.columns) and (searched is None or (worth < _NEARLY).any()):
+        test = assess_shape if shape else partial(assess, calm=_calm(study, group))
         with np.errstate(all="ignore"):
-            found = (assess_shape if shape else assess)(tiling.pack(blocks), worth=worth)
+            found = test(tiling.pack(blocks), worth=worth)
         own = bonferroni(np.nan_to_num(found.log_p), TESTS_EACH)
         if searched is None:
             score, log_p, kind = np.nan_to_num(found.score), own, found.kind
@@ -77,6 +80,14 @@ def examine(
     if searched is not None:
         log_p = np.maximum(log_p, searched.log_p * worth.min(0))
     return TestResult(score, log_p, kind)
+
+
+def _calm(study: Study, group: list[int]) -> int | None:
+    """The control's place in the group, if it is long enough to show how the rows wander."""
+    control, rows = study.table.control, sum(len(study.blocks[d]) for d in group)
+    if control is None or len(study.blocks[control]) < max(_CALM_ROWS, _CALM_SHARE * rows):
+        return None
+    return group.index(control)
 
 
 def _worth(study: Study, group: list[int], residuals: Residuals) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from litjax._core.errors import listing
+from litjax._invariance.clustered import assess_units
 from litjax._ranking import baseline
 from litjax._ranking.baseline import Baseline
 from litjax._ranking.evidence import KnownGraph
@@ -80,12 +81,21 @@ class Study:
         return share / (1 + share * (1 - share)) * self.precision[environments].min()
 
     @cached_property
+    def row_worth(self) -> np.ndarray:
+        """`worth` among all environments, less what the rows of one unit have in common."""
+        if self.units is None:
+            return self.worth(slice(None))
+        by_rows = 2 * np.mean([block.var(0) / len(block) for block in self.blocks], axis=0)
+        by_units = assess_units(self.blocks, self.units)[1] ** 2
+        return self.worth(slice(None)) * (by_rows / by_units).clip(max=1)
+
+    @cached_property
     def raw(self) -> Baseline:
         """Each column's change, alone and given the others."""
-        return baseline.describe(self.blocks, self.table.control, self.worth(slice(None)))
+        return baseline.describe(self.blocks, self.table.control, self.row_worth)
 
     @cached_property
     def ranked(self) -> Baseline:
         """The same for ranks."""
         ranks = baseline.ranks(self.blocks)
-        return baseline.describe(ranks, self.table.control, self.worth(slice(None)))
+        return baseline.describe(ranks, self.table.control, self.row_worth)

@@ -103,13 +103,13 @@ def _given_parents(study: Study) -> tuple[Residuals, Marginals, np.ndarray]:
     raw, control = study.raw, study.table.control
     parents = study.among_active(study.graph.parents)
     columns = np.setdiff1d(study.source[study.graph.member], -1)
-    slopes, leverage = baseline.regress(raw, parents)
     rows = len(study.blocks[control]) if control is not None else sum(map(len, study.blocks))
+    slopes, leverage = baseline.regress(raw, parents, rows)
     weights, fitted = (np.eye(len(slopes)) - slopes)[columns].T, parents.sum(0)[columns] / rows
     values = dict(enumerate(baseline.residuals(study.blocks, control, weights, fitted)))
     change = raw.alone
     if columns.size:
-        own = measure(values.values(), control, study.worth(slice(None))[:, columns])
+        own = measure(values.values(), control, study.row_worth[:, columns])
         change = Marginals(*map(np.copy, raw.alone))
         for whole, part in zip(change, own, strict=True):
             whole[..., columns] = part

@@ -23,8 +23,8 @@ class Baseline(NamedTuple):
     Attributes:
         alone: The change of each column.
         given: That of its residual on all other columns.
-        correlation: `(n, n)`, in the reference, shrunk as by Schäfer and Strimmer.
-        precision: Its inverse.
+        correlation: `(n, n)`, in the reference.
+        precision: Its inverse, once it is shrunk as by Schäfer and Strimmer.
     """
 
     alone: Marginals
@@ -44,24 +44,25 @@ def describe(blocks: Blocks, control: int | None, worth: np.ndarray) -> Baseline
     apart = scatter * (1 - np.eye(n)) / rows
     chance = (~alone.flat).sum() ** 2 / rows / ((apart**2).sum() + _RIDGE)
     shrinkage = min(chance + _RIDGE, 1)
-    correlation = (1 - shrinkage) * apart + np.eye(n)
-    precision = np.linalg.inv(correlation)
+    precision = np.linalg.inv((1 - shrinkage) * apart + np.eye(n))
     leverage = (n - shrinkage * np.trace(precision)) / rows
     weights = precision / np.sqrt(np.diag(precision)) / alone.unit[:, None]
     given = measure(residuals(blocks, control, weights, leverage), control, worth)
-    return Baseline(alone, given, correlation, precision)
+    return Baseline(alone, given, (1 - _RIDGE) * apart + np.eye(n), precision)
 
 
-def regress(baseline: Baseline, parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def regress(baseline: Baseline, parents: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """Slopes `[child, parent]` on `parents`, `bool[parent, child]`, and each shift's leverage.
 
     The leverage, `(environments, n)`, is the squared Mahalanobis shift of a column's parents.
+    Slopes are shrunk only where the parents are many beside the reference's `rows`.
     """
     alone = baseline.alone
     slopes, leverage = np.zeros(parents.shape), np.zeros(alone.shift.shape)
     for child in np.flatnonzero(parents.any(0)):
         at = np.flatnonzero(parents[:, child])
-        inverse = np.linalg.inv(baseline.correlation[np.ix_(at, at)])
+        ridge = (len(at) / rows) ** 2 * np.eye(len(at))
+        inverse = np.linalg.inv(baseline.correlation[np.ix_(at, at)] + ridge)
         slopes[child, at] = inverse @ baseline.correlation[at, child]
         leverage[:, child] = (alone.shift[:, at] @ inverse * alone.shift[:, at]).sum(1)
     return slopes * alone.unit[:, None] / alone.unit, leverage
