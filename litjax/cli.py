@@ -74,10 +74,12 @@ def _locate(
     from litjax.report import files as output
     from litjax.report import text
 
-    for target in map(output.check, out):
+    if len(out) == 1:  # Of several, one that cannot be written stops no other.
+        output.check(out[0])
+    for target in filter(os.path.exists, map(os.path.expanduser, out)):
         inputs = filter(os.path.exists, [*files, *kw.get("groups", ()), kw.get("graph", "")])
-        if os.path.exists(target) and any(target.samefile(source) for source in inputs):
-            raise InputError(f"--out would overwrite the input {str(target)!r}. Use another name.")
+        if any(os.path.samefile(target, source) for source in inputs):
+            raise InputError(f"--out would overwrite the input {target!r}. Use another name.")
     tables = [path for path in out if path.lower().endswith(".csv")]
     if long and not tables:
         raise InputError("--long needs --out with a .csv file.")

@@ -65,8 +65,8 @@ def test_labels_and_controls_may_be_several_and_groups_a_separator(calls):
     assert asked == [["dose", "drug"], ["x", "y"], ":"]
 
 
-def test_a_file_that_cannot_be_written_stops_no_other(calls, capsys):
-    first = "r" * 300 + ".json"
+@pytest.mark.parametrize("first", ["r" * 300 + ".json", "absent/r.json"], ids=["long", "absent"])
+def test_a_file_that_cannot_be_written_stops_no_other(first, calls, capsys):
     assert cli.main(["locate", "a.csv", "--out", first, "--out", "r.csv", "--long"]) == 2
     out, err = capsys.readouterr()
     assert Path("r.csv").read_text().startswith("environment,variable")

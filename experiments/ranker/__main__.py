@@ -46,7 +46,7 @@ def main() -> None:
     """Draw the examples, train the networks and save them."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rounds", type=int, default=10)
+    parser.add_argument("--rounds", type=int, default=8)
     parser.add_argument("--steps", type=int, default=9000)
     parser.add_argument("--networks", type=int, default=3)
     parser.add_argument("--keep", type=Path, default=Path("runs/ranker"))

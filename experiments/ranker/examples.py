@@ -28,6 +28,7 @@ FAMILIES = {
     "one_metric_mapped": (services.one_metric, 100, 1),
     "many_metrics_mapped": (services.many_metrics, 30, 1),
     "logic_mapped": (machines.logic, 50, 1),
+    "several": (models.several, 120, 0.15),
 }
 _CURVES = 100  # Rows times variables squared, in thousands, up to which curves are quick to fit.
 

@@ -48,12 +48,17 @@ def setting(rng: Generator, number: int) -> Drawn:
 
 def ideal(rng: Generator, number: int) -> Drawn:
     """A linear model that holds exactly, of any width, with changes of very unequal size."""
-    return _structural(rng, int(between(rng, 3, 300 if rng.random() < 0.25 else 40)), flawed=False)
+    return _structural(rng, int(between(rng, 3, 300 if rng.random() < 0.25 else 40)), False, 0.4)
+
+
+def several(rng: Generator, number: int) -> Drawn:
+    """The same, with up to three targets in each environment."""
+    return _structural(rng, int(between(rng, 4, 300 if rng.random() < 0.15 else 25)), False, 1)
 
 
 def flawed(rng: Generator, number: int) -> Drawn:
     """With hidden causes, feedback, curves, noisy readings, and drift in everything."""
-    return _structural(rng, int(between(rng, 5, 80)), flawed=True)
+    return _structural(rng, int(between(rng, 5, 80)), True, 0.2)
 
 
 def quiet(rng: Generator, number: int) -> Drawn:
@@ -65,7 +70,7 @@ def quiet(rng: Generator, number: int) -> Drawn:
     return Drawn(parts.split(x, sizes), np.zeros((len(sizes), n), bool), edges)
 
 
-def _structural(rng: Generator, n: int, flawed: bool) -> Drawn:
+def _structural(rng: Generator, n: int, flawed: bool, several: float) -> Drawn:
     sizes = parts.lengths(rng, (max(30, n), 2500), (1, 700) if flawed else (2, 700))
     edges = parts.acyclic(rng, n, rng.uniform(1, 4))
     slopes = edges * rng.uniform(0.2, rng.uniform(0.8, 2 if flawed else 1.2), (n, n))
@@ -87,7 +92,7 @@ def _structural(rng: Generator, n: int, flawed: bool) -> Drawn:
         )
     drift = flawed * sometimes(rng, 0.75, 0.01, 0.3) * between(rng, 0.3, 2, n)
     outside += np.repeat(rng.standard_t(3, (len(sizes), n)), sizes, axis=0) * drift
-    hit = parts.targets(rng, len(sizes), np.ones(n), 0.2 if flawed else 0.4)
+    hit = parts.targets(rng, len(sizes), np.ones(n), several)
     knee = between(rng, 1, 30, n) if flawed and not feedback and rng.random() < 0.4 else None
     level, kinds = between(rng, 1, 20, n), rng.choice(6, 2, p=[0.4, 0.15, 0.1, 0.12, 0.15, 0.08])
     blocks = []

@@ -54,7 +54,8 @@ def adjust(table: Table, design: Design, seed: int) -> Study:
     if strangers and len(strangers) == len({node for edge in design.edges for node in edge}):
         raise InputError(
             f"No node of the graph is a column or a group: it has {listing(strangers)}. "
-            "Check the spelling, and pass `groups` if its nodes are groups of columns."
+            "Check the spelling, and pass `groups` if its nodes are groups of columns. In a long "
+            "table, the first of `names_from` gives the groups."
         )
     if strangers:
         warning = (
@@ -63,6 +64,24 @@ def adjust(table: Table, design: Design, seed: int) -> Study:
         table = artefacts.warned(table, warning)
     blocks, observed = imputation.fill(table.values, generator)
     return Study(table, blocks, observed, precision, units, known, design.splits)
+
+
+def steadied(values: np.ndarray, context: dict[Hashable, np.ndarray], design: Design) -> np.ndarray:
+    """A whole series without the effects of covariates and depth, for the search for its onset.
+
+    They are fitted to the steps between rows, on which a lasting fault has no bearing.
+    """
+    columns = Lookup(list(context))
+    own = [[*context.values()][columns.find(name, "column")] for name in design.covariates]
+    parts = list(map(covariates.terms, design.covariates, own))
+    if design.size_factor is not None:
+        values = np.log(values.clip(0) + np.where(values > 0, values, np.inf).min(0).clip(max=1e30))
+        values -= np.ma.median(np.ma.masked_invalid(values), 0).filled(0)
+        values -= np.ma.median(np.ma.masked_invalid(values), 1).filled(0)[:, None]
+    if not parts:
+        return values
+    known, steps = np.hstack(parts), np.nan_to_num(np.diff(values, axis=0))
+    return values - known @ np.linalg.lstsq(np.diff(known, axis=0), steps)[0]
 
 
 def _thinned(table: Table) -> Table:

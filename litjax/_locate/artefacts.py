@@ -41,7 +41,7 @@ def warned(table: Table, warning: str) -> Table:
 
 
 def without_repeats(table: Table) -> Table:
-    """Keep one of each row, where rows that agree in half of their columns agree in all."""
+    """Keep one of each repeated row, unless the values are so coarse that chance repeats them."""
     weights = np.random.default_rng(0).integers(2**63, size=len(table.active), dtype=np.uint64)
     kept: list[np.ndarray | slice] = []
     for block in table.values:

@@ -55,7 +55,7 @@ def build(
             for position, copies in sorted(table.copies.items())
             if copies
         ),
-        num_noises=int(targets[-1].sum() if tests.ranked else fit.solution.num_noises),
+        num_noises=int(targets[-1].sum() if tests.defers else fit.solution.num_noises),
         method=MethodCode(int(fit.solution.method)).name.lower(),
         reason=Reason(int(fit.reason)).sentence,
         options={key: plain(value) for key, value in options.items()},

@@ -43,7 +43,8 @@ def collect(
             f"direction removed {study.named(ranking.opposed)}, which moved the other way from "
             f"{labels[table.control or 0]!r}. Leave it out to see them."
         )
-    if ranking.changed and not targets.any() and not ranking.opposed.any():
+    excluded = ranking.opposed.any() or options.get("known_non_targets")
+    if ranking.changed and not targets.any() and not excluded:
         yield "Something changed, but no variable is a likely source. It may not be measured."
     rare = targets[-1] & (recurrence is not None and study.pool(recurrence)[-1] < _STABLE)
     if rare.any():
@@ -64,7 +65,8 @@ def collect(
             "try latents=True."
         )
     yield from _contradictions(study, tests, targets[:-1], options["alpha"])
-    yield from _size(study, tests, targets[-1].sum(), options["latents"])
+    if ranking.changed or study.splits == 1:  # Otherwise the environments are a discarded guess.
+        yield from _size(study, tests, targets[-1].sum(), options["latents"])
 
 
 def _size(study: Study, tests: Tests, found: int, latents: bool) -> Iterator[str]:
@@ -129,8 +131,10 @@ def _contradictions(study: Study, tests: Tests, targets: np.ndarray, alpha: floa
     memory = (alone.autocorrelation * alone.autocorrelation[:, None]).clip(0, 0.99)
     error = np.sqrt((1 + memory) / (1 - memory) / sum(map(len, study.blocks)))
     absent = (size < 3 * error) & (size + 2 * error < _NO_TRACE)
-    # The cause changed given its known parents, and yet not given its effect, which is a target.
-    cleared = (tests.graph.log_p < cut) & (tests.pair.log_p > np.log(alpha)) & ~targets
+    # The graph blames the cause or one above it, and yet its effect, a target, explains it.
+    blamed = (tests.graph.log_p < cut) & ~targets
+    blamed |= blamed @ study.among_active(study.graph.above)
+    cleared = blamed & (tests.pair.log_p > np.log(alpha)) & ~targets
     turned = np.zeros_like(edges)
     for row, cause in np.argwhere(cleared):
         effects = tests.pair.parents[row, cause, np.abs(tests.pair.slopes[row, cause]) > _NO_TRACE]

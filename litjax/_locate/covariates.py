@@ -22,12 +22,12 @@ def removed(table: Table, names: Sequence[Hashable]) -> tuple[Table, np.ndarray]
     environment = np.repeat(np.arange(len(sizes)), sizes)
     design = np.zeros((sizes.sum(), 0))
     for name in names:
-        design = np.hstack([design, _terms(name, np.concatenate(table.context[name]))])
+        design = np.hstack([design, terms(name, np.concatenate(table.context[name]))])
         within = _centred(design, environment)
         if _rank(within) < _rank(design):
             raise InputError(
-                f"The covariate {name!r} cannot be told from the environment: some of its values "
-                "never share one with the others. Leave it out, or pass it as `unit` if each "
+                f"The covariate {name!r} cannot be told from the environment: its values do not "
+                "overlap between environments. Leave it out, or pass it as `unit` if each "
                 "environment has several values of its own."
             )
     values = np.vstack(table.values)
@@ -45,7 +45,7 @@ def removed(table: Table, names: Sequence[Hashable]) -> tuple[Table, np.ndarray]
     return replace(table, values=blocks), 1 / (1 + leverage / (1 / sizes + 1 / reference))
 
 
-def _terms(name: Hashable, column: np.ndarray) -> np.ndarray:
+def terms(name: Hashable, column: np.ndarray) -> np.ndarray:
     """Standardised regressors: the column itself, or one for each category but the first."""
     levels = column[:1] if column.dtype.kind == "f" else np.unique(column)
     if len(levels) > min(_MOST_TERMS, len(column) // 2):
@@ -53,9 +53,9 @@ def _terms(name: Hashable, column: np.ndarray) -> np.ndarray:
             f"The covariate {name!r} has {len(levels):,} categories, too many for its rows. "
             "Merge some, or pass it as `unit`."
         )
-    terms = column[:, None] if column.dtype.kind == "f" else column[:, None] == levels[1:]
-    terms = terms[:, terms.max(0) > terms.min(0)]
-    return (terms - terms.mean(0)) / terms.std(0)
+    parts = column[:, None] if column.dtype.kind == "f" else column[:, None] == levels[1:]
+    parts = parts[:, parts.max(0) > parts.min(0)]
+    return (parts - parts.mean(0)) / parts.std(0)
 
 
 def _adjusted(values: np.ndarray, design: np.ndarray, environment: np.ndarray) -> np.ndarray:

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from litjax._core.errors import InputError, listing
-from litjax._tables import Table
+from litjax._tables import Table, sentences
+
+_WHOLE = 0.05  # The totals of rounded shares differ by less than this share.
 
 
 def relative(table: Table, depth: Hashable | None, generator: np.random.Generator) -> Table:
@@ -44,7 +46,16 @@ def relative(table: Table, depth: Hashable | None, generator: np.random.Generato
     centre, scale = np.nanmean(everything, 0, float), np.nanstd(everything, 0, float).clip(1e-6)
     values = tuple(((x - centre) / scale).astype(np.float32) for x in logs)
     gains = dict.fromkeys(table.gains, 1.0)
-    return replace(table, values=values, centre=centre, scale=scale, gains=gains, origins={})
+    cured = sentences(one for one in table.repairs if one.kind in ("skewed", "extreme"))
+    warnings = [warning for warning in table.warnings if warning not in cured]
+    totals = np.concatenate([np.nansum(x, 1) for x in blocks])
+    if not counts and np.ptp(totals) > _WHOLE * totals.mean():
+        warnings.append(
+            "size_factor took the values for raw amounts, though they are neither counts nor "
+            "shares. If they are normalised or logarithms, give the counts, as with `layer`."
+        )
+    table = replace(table, values=values, centre=centre, scale=scale, warnings=tuple(warnings))
+    return replace(table, gains=gains, origins={})
 
 
 def _levels(means: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -9,12 +9,14 @@ from litjax._locate.testing import Tests
 from litjax._ranking import evidence
 from litjax._ranking.evidence import KnownGraph
 
+_TESTS = ("pair", "joint", "graph", "alone", "overall")
+
 
 def gather(study: Study, tests: Tests) -> dict[str, np.ndarray]:
     """The ranker's evidence, as `(compared, variables)` for those that are not set aside."""
     compared, kept = study.compared, np.flatnonzero(study.source >= 0)
     source, shape = study.source[kept], (len(compared), len(study.table.active))
-    named = {name: getattr(tests, name).test for name in Tests._fields[:5]}
+    named = {name: getattr(tests, name).test for name in _TESTS}
 
     def by_column() -> Iterator[tuple[str, np.ndarray]]:
         for name, view in (("raw", study.raw), ("rank", study.ranked)):

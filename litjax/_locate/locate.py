@@ -8,7 +8,7 @@ from typing import Any
 from litjax._core.errors import InputError, unknown, whole
 from litjax._core.solution import Options
 from litjax._locate import knowledge
-from litjax._locate.adjust import TOTAL, Design, adjust
+from litjax._locate.adjust import TOTAL, Design, adjust, steadied
 from litjax._locate.build import build
 from litjax._locate.graph import as_edges
 from litjax._locate.onset import SPLITS, find_onset
@@ -16,7 +16,7 @@ from litjax._locate.ranking import Beliefs, rank
 from litjax._locate.resampling import recurrence
 from litjax._locate.testing import test
 from litjax._methods import catalogue
-from litjax._tables import as_names, read
+from litjax._tables import as_names, is_name, read
 from litjax.report import Report
 
 _DIRECTIONS = (None, "up", "down")
@@ -101,9 +101,17 @@ def locate(
         raise unknown("direction", direction, _DIRECTIONS)
     if size_factor is not None and transform is not None:
         raise InputError("size_factor takes logarithms itself. Leave `transform` out.")
+    single = {"time": time, "values_from": values_from, "size_factor": size_factor, "unit": unit}
+    for key, name in single.items():
+        if not is_name(name) and not isinstance(name, tuple):
+            raise InputError(f"{key} must be one column's name. Put its values in the table.")
     edges, covariates = () if graph is None else as_edges(graph), as_names(covariates)
     searched = isinstance(onset, str) and onset == "auto"
     depth = None if size_factor == TOTAL else size_factor
+    design = Design(edges, {}, covariates, size_factor, unit, SPLITS if searched else 1)
+
+    def first_row(values: Any, context: dict[Hashable, Any]) -> int:
+        return find_onset(steadied(values, context, design))
 
     table = read(
         data,
@@ -115,7 +123,7 @@ def locate(
         layer=layer,
         encoding=encoding,
         time=time,
-        onset=find_onset if searched else onset,
+        onset=first_row if searched else onset,
         names_from=names_from,
         values_from=values_from,
         context=[*covariates, *(name for name in (unit, depth) if name is not None)],
@@ -124,8 +132,7 @@ def locate(
         rows = sum(map(len, table.values))
         print(f"Read {rows:,} rows of {len(table.variables):,} variables.", file=sys.stderr)
     table, grouping = knowledge.grouping(table, groups)
-    design = Design(edges, grouping, covariates, size_factor, unit, SPLITS if searched else 1)
-    study = adjust(table, design, seed)
+    study = adjust(table, design._replace(groups=grouping), seed)
     study, known, given = knowledge.known(study, known_targets, known_non_targets)
     beliefs = Beliefs(known, direction)
     tests = test(study, method, options, seed, progress)
@@ -145,7 +152,7 @@ def locate(
         "direction": direction,
         "resamples": resamples,
         **given,
-        "graph": len(edges) or None,
+        "graph": f"{len(edges):,} edges" if edges else None,
         "time": table.time_name,
         "onset": onset,
         "covariates": covariates,

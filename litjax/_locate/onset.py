@@ -54,37 +54,42 @@ def _best_split(values: np.ndarray, least: int, calm: int | None = None) -> int:
         x = np.hstack([x, x @ (root.T @ root)])
     x -= x.mean(0)
     memory = measure([x[:calm]], 0).autocorrelation.clip(0)
-    news = x[1:] - memory * x[:-1]
-    if calm is None:  # One jump can tell where a change began, but not that there was one.
-        news = np.tanh(news / news.std(0).clip(1e-12) / 2)
-    news -= news.mean(0)
-    news /= news.std(0).clip(1e-12)
-    ratio = np.max([_of_spread(news), *(_of_level(news, memory, rise) for rise in _RISES)], axis=0)
+    shocks = x[1:] - memory * x[:-1]
+    if calm is None:  # Single outliers must not draw the first, rough search.
+        shocks = np.tanh(shocks / shocks.std(0).clip(1e-12) / 2)
+    shocks -= shocks.mean(0)
+    shocks /= shocks.std(0).clip(1e-12)
+    ratio = np.max(
+        [_of_spread(shocks), *(_of_level(shocks, memory, rise) for rise in _RISES)], axis=0
+    )
     ratio = ratio[least - 1 : len(x) - _LEAST_AFTER]
     total = np.logaddexp(0, ratio / 2 - _CHANCE / 2).sum(1)
     return least + int(total.argmax())
 
 
-def _of_level(news: np.ndarray, memory: np.ndarray, rise: int) -> np.ndarray:
+def _of_level(shocks: np.ndarray, memory: np.ndarray, rise: int) -> np.ndarray:
     """Chi-squared for a shift that starts at each row and takes `rise` rows, in AR(1) noise."""
-    rows = len(news)
+    rows = len(shocks)
     ramp = (np.arange(rows + 1) / rise).clip(max=1)[:, None]
     shape = ramp[1:] - memory * ramp[:-1]
-    tails = np.cumsum(np.cumsum(np.pad(news, ((0, rise + 1), (0, 0)))[::-1], 0), 0)[::-1]
+    tails = np.cumsum(np.cumsum(np.pad(shocks, ((0, rise + 1), (0, 0)))[::-1], 0), 0)[::-1]
     along = (tails[: rows + 1] - tails[rise:]) / rise
     sums, squares = (np.cumsum(part, 0)[::-1] for part in (shape, shape**2))
     # Sums of a few rows show the slow drift that one lag leaves. Their steps ignore a shift.
-    runs = news[: rows // _BLOCK * _BLOCK].reshape(-1, _BLOCK, news.shape[1])
+    runs = shocks[: rows // _BLOCK * _BLOCK].reshape(-1, _BLOCK, shocks.shape[1])
     blocks = np.diff(runs.sum(1), axis=0)
     drift = np.median(blocks**2, 0) / (0.9 * _BLOCK) if len(blocks) > 3 else np.ones(1)
     variance = (squares - sums**2 / rows).clip(1e-9) * drift.clip(1)
     return (along[:-1] - memory * along[1:]) ** 2 / variance
 
 
-def _of_spread(news: np.ndarray) -> np.ndarray:
+def _of_spread(shocks: np.ndarray) -> np.ndarray:
     """The same for a change in the spread of the innovations, by Laplace's heavier-tailed law."""
-    sizes, before = np.abs(news) / np.abs(news).mean(0).clip(1e-12), np.arange(len(news))[:, None]
+    sizes, before = (
+        np.abs(shocks) / np.abs(shocks).mean(0).clip(1e-12),
+        np.arange(len(shocks))[:, None],
+    )
     first = np.cumsum(sizes, 0) - sizes
-    sides = (first, before), (len(news) - first, len(news) - before)
+    sides = (first, before), (len(shocks) - first, len(shocks) - before)
     fit = sum(rows * np.log((total + _PRIOR) / (rows + _PRIOR)) for total, rows in sides)
     return -2 * fit * sizes.any(0)

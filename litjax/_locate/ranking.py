@@ -55,59 +55,57 @@ class Ranking(NamedTuple):
 def rank(study: Study, tests: Tests, beliefs: Beliefs, alpha: float) -> Ranking:
     """The tests say whether something changed, and the ranker whose change it is.
 
-    A method that was asked for more than that, such as a count or hidden causes, names its own.
+    Unless `tests.defers`, the method that was asked for names the targets itself.
     """
     source, several = study.source, len(study.compared) > 1 and study.table.control is not None
     alpha, width = alpha / (1 + several), len(study.table.active)
+    overall = select(tests.overall.log_p[0] - np.log(TESTS_EACH), alpha, TESTS_EACH)
+    least = np.min([one.log_p.min(1) for one in tests.accounts], axis=0)
+    own = select(bonferroni(least, width), alpha) if several else least < np.log(alpha / width)
+    candidates = tests.search.fit.solution.candidates
+    changed = own.any() or overall.any() if tests.defers else candidates.any()
+
     probability = np.zeros((len(study.compared), len(source)))
     probability[:, source >= 0] = np.exp(-np.logaddexp(0, -network.logits(gather(study, tests))))
     probability /= study.pool(probability).clip(1)[:, source]  # Of near-copies, one is the source.
-    own_log_p, overall_log_p = _log_p(study, tests, several)
-    described = _described(study, tests, study.pool(probability), np.log(alpha / width))
-    wrong = _trend(study, described) == {"up": -1, "down": 1}.get(beliefs.direction or "", 2)
-    allowed = ~wrong & (beliefs.known >= 0)
-    overall = select(tests.overall.log_p[0] - np.log(TESTS_EACH), alpha, TESTS_EACH)
-    if tests.ranked:
-        least = np.min([one.log_p.min(1) for one in tests[:4]], axis=0)
-        own = select(bonferroni(least, width), alpha) if several else least < np.log(alpha / width)
-        changed = own.any() or overall.any()
+    probability /= 1 if changed else study.splits  # The ranker saw the best of so many splits.
+    likely = _likely(study, probability) & tests.defers
+    described = _described(tests, study.pool(probability), likely, np.log(alpha / width))
+    log_p = _log_p(tests, described, likely, several)
 
-        def tiers(allowed: np.ndarray) -> np.ndarray:
-            chosen = _chosen(study, probability * allowed[:, source], own, overall)
-            return np.tile(np.vstack([chosen, chosen.any(0)]), (3, 1, 1))
-    else:
-        changed = tests.search.fit.solution.candidates.any()
-
-        def tiers(allowed: np.ndarray) -> np.ndarray:
-            found = _of_the_method(tests, own_log_p, overall, alpha, several)
+    def tiers(allowed: np.ndarray) -> np.ndarray:
+        if not tests.defers:
+            found = _of_the_method(tests, log_p[:-1], overall, alpha, several)
             return study.expand(found & np.vstack([allowed, allowed.any(0)]), False)
+        chosen = _chosen(study, probability * allowed[:, source], own, overall)
+        return np.tile(np.vstack([chosen, chosen.any(0)]), (3, 1, 1))
 
-    found, free = tiers(allowed), tiers(beliefs.known >= np.zeros_like(wrong))
-    probability = probability * allowed[:, source]
+    wrong = _trend(study, described) == {"up": -1, "down": 1}.get(beliefs.direction or "", 2)
+    possible = np.broadcast_to(beliefs.known >= 0, wrong.shape)
+    found = tiers(possible & ~wrong)
+    opposed = (tiers(possible)[0, -1] & ~found[0, -1])[list(study.table.active)]
+    probability = probability * (possible & ~wrong)[:, source]
     probability = np.vstack([probability, probability.max(0)])
     sure = np.zeros(probability.shape, bool)
     sure[-1 if several else 0 :] = study.expand(beliefs.known > 0, False)
-    return Ranking(
-        Verdicts(np.maximum(probability, sure), *(found | sure)),
-        np.vstack([own_log_p, overall_log_p]),
-        described,
-        bool(changed),
-        (free[0, -1] & ~found[0, -1])[list(study.table.active)],
-    )
+    verdicts = Verdicts(np.maximum(probability, sure), *(found | sure))
+    return Ranking(verdicts, log_p, described, bool(changed), opposed)
+
+
+def _likely(study: Study, probability: np.ndarray) -> np.ndarray:
+    """The active columns within half of the leader's probability. That about maximises F1."""
+    shared = study.pool(probability)
+    leader = shared.max(None if study.table.control is None else 1, keepdims=True)
+    return shared >= np.maximum(leader / 2, _LIKELY)
 
 
 def _chosen(
     study: Study, probability: np.ndarray, own: np.ndarray, overall: np.ndarray
 ) -> np.ndarray:
-    """The variables within half of the leader's probability, which about maximises expected F1.
-
-    The tests must have seen a change in their `own` environment, or in the column `overall`.
-    """
-    shared = study.pool(probability)
-    leader = shared.max(None if study.table.control is None else 1, keepdims=True)
-    chosen = (shared >= np.maximum(leader / 2, _LIKELY)) & (own[:, None] | overall & (shared > 0.5))
+    """The likely variables, if the tests saw a change in their `own` environment or `overall`."""
+    seen = own[:, None] | overall & (study.pool(probability) > 0.5)
     best = study.pool(probability, np.maximum)[:, study.source]
-    return study.expand(chosen, False) & (probability >= best / 2)
+    return study.expand(_likely(study, probability) & seen, False) & (probability >= best / 2)
 
 
 def _of_the_method(
@@ -123,38 +121,37 @@ def _of_the_method(
     return np.concatenate([tiers & changed, tiers], axis=1)
 
 
-def _log_p(study: Study, tests: Tests, several: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each environment's log p-values, and their combination with the test of all together."""
+def _log_p(tests: Tests, described: Account, likely: np.ndarray, several: bool) -> np.ndarray:
+    """Each environment's log p-values, and in a last row their combination."""
     overall = tests.overall.log_p[0]
-    if not tests.ranked:  # The residual of a variable that is no target can carry a hidden cause.
+    if not tests.defers:  # The residual of a variable that is no target can carry a hidden cause.
         own = np.zeros(len(overall), bool)
         own[tests.search.residuals.columns] = tests.search.fit.solution.targets
-        return np.maximum(tests.joint.log_p, np.where(own, -np.inf, overall)), overall
-    known = tests.graph.score > 0
-    each = np.where(known, tests.graph.log_p, np.minimum(tests.pair.log_p, tests.joint.log_p))
+        return np.vstack([np.maximum(tests.joint.log_p, np.where(own, -np.inf, overall)), overall])
+    each = described.log_p
     if not several:
-        return each, each[0]
-    either = np.minimum(bonferroni(each.min(0), len(each)), np.where(known.any(0), 0, overall))
-    return each, bonferroni(either, 2)
+        return np.vstack([each, each.min(0)])
+    either = np.minimum(bonferroni(each.min(0), len(each)), overall * likely.any(0))
+    return np.vstack([each, bonferroni(either, 2)])
 
 
-def _described(study: Study, tests: Tests, probability: np.ndarray, cut: float) -> Account:
-    """For a likely target, the first account that shows its change and blames no bystander for it.
+def _described(tests: Tests, probability: np.ndarray, likely: np.ndarray, cut: float) -> Account:
+    """The residual that the report gives for each variable, with its test.
 
-    Any other variable is described by its known parents, or by the account that best clears it.
+    A `likely` target gets the first that shows a change, unless one of its predictors seems changed
+    there too and is much less likely. Another variable gets that on its known parents, or else
+    whichever of the two searches changed less.
     """
-    accounts = [tests.graph, tests.pair, tests.joint, tests.alone]
-    known = (tests.graph.score > 0) & tests.ranked
+    known = (tests.graph.score > 0) & tests.defers
     jointly = (tests.joint.score > 0) & (tests.joint.log_p > tests.pair.log_p)
-    choice = np.select([known, jointly], [0, 2], 1)  # Positions in `accounts`.
-    likely = (probability >= _LIKELY) & tests.ranked
+    choice = np.select([known, jointly], [0, 2], 1)  # Positions in `tests.accounts`.
     place = np.arange(len(probability))[:, None, None]
-    for index, one in reversed(list(enumerate(accounts))):
+    for index, one in reversed(list(enumerate(tests.accounts))):
         blamed = (one.log_p < cut)[place, one.parents] & (np.abs(one.slopes) > _STRONG)
-        bystander = probability[place, one.parents] < probability[..., None] / 2
-        choice[likely & (one.log_p < cut) & ~(blamed & bystander).any(-1)] = index
+        unlikely = probability[place, one.parents] < probability[..., None] / 2
+        choice[likely & (one.log_p < cut) & ~(blamed & unlikely).any(-1)] = index
     cells = choice, *np.indices(choice.shape)
-    found = Account(*(np.stack(parts)[cells] for parts in zip(*accounts, strict=True)))
+    found = Account(*(np.stack(parts)[cells] for parts in zip(*tests.accounts, strict=True)))
     # Of a change in level and one in spread, the one that carries the rows further names it.
     wider = np.abs(found.deviation - found.usual) > np.abs(found.shift)
     plain = np.where(wider, Kind.VARIANCE, Kind.MEAN)

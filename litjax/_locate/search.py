@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from litjax._core.errors import InputError
-from litjax._core.solution import Fit, Options
+from litjax._core.solution import Fit, Options, Reason
 from litjax._locate import tiling
 from litjax._locate.study import Study
 from litjax._methods.catalogue import find
@@ -60,7 +60,10 @@ def jointly(study: Study, name: str, options: Options, seed: int) -> Search:
     if study.table.control is not None and len(environments) > 2:
         most = min(most, _WHOLE)  # The pairs find what it leaves out.
     # Screened columns may lack the parents that curves need.
-    return _run(study, environments, _screened(study, environments, most), "moments", options, seed)
+    columns = _screened(study, environments, most)
+    found = _run(study, environments, columns, "moments", options, seed)
+    reason = Reason.ASKED if name == "moments" else Reason.NO_ROOM
+    return found._replace(fit=found.fit._replace(reason=np.int32(reason)))
 
 
 def pairwise(study: Study, pair: list[int], alpha: float) -> Search:

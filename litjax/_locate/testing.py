@@ -34,7 +34,7 @@ class Tests(NamedTuple):
         overall: The `joint` residuals, tested in all environments at once.
         given_parents: How the `graph` residuals changed.
         search: The fit behind `joint` and `overall`.
-        ranked: Whether the method leaves the choice of targets to the ranker.
+        defers: Whether the method leaves the choice of targets to the ranker.
         failed: The environments whose own search broke down.
     """
 
@@ -45,8 +45,13 @@ class Tests(NamedTuple):
     overall: Account
     given_parents: Marginals
     search: Search
-    ranked: bool
+    defers: bool
     failed: list[int]
+
+    @property
+    def accounts(self) -> list[Account]:
+        """Those of single environments, from the one that uses most knowledge to the least."""
+        return [self.graph, self.pair, self.joint, self.alone]
 
 
 def test(study: Study, name: str, options: Options, seed: int, progress: bool = False) -> Tests:
@@ -57,8 +62,8 @@ def test(study: Study, name: str, options: Options, seed: int, progress: bool = 
     options = replace(options, alpha=options.alpha / min(len(groups), 2))
     whole = search.jointly(study, name, options, seed)
     ran = find(MethodCode(int(whole.fit.solution.method)).name.lower(), options.latents)
-    ranked = find(name, options.latents).searches_pairs and options.num_noises is None
-    paired = ranked and ran.searches_pairs and len(groups) > 1
+    defers = find(name, options.latents).searches_pairs and options.num_noises is None
+    paired = defers and ran.searches_pairs and len(groups) > 1
     shape = ran.tests_shape and (study.precision == 1).all()  # Covariates leave shapes unequal.
 
     def tested(group: list[int], residuals: Residuals, **how: Any) -> Account:
@@ -77,7 +82,7 @@ def test(study: Study, name: str, options: Options, seed: int, progress: bool = 
         graph = tested(group, known, worth=worth[group].min(0))
         accounts.append([pair, joint, graph, _alone(study, group, own.residuals)])
     pair, joint, graph, alone = map(_stacked, zip(*accounts, strict=True))
-    return Tests(pair, joint, graph, alone, overall, given_parents, whole, ranked, failed)
+    return Tests(pair, joint, graph, alone, overall, given_parents, whole, defers, failed)
 
 
 def shown(items: Iterable[Any], task: str, progress: bool) -> Iterable[Any]:

@@ -17,6 +17,7 @@ from litjax._tables.numbers import LONG, READINGS, cast, matches, to_text
 from litjax._tables.sheet import Stack
 
 _LEVELS = 500  # A column with more different values names rows, not batches.
+_CLOCK = r"(?i)^\s*\d\d?:[\d:.]+\s*([ap]m)?\s*$"
 _ABSENT = ("na", "n/a", "#n/a", "nan", "null")  # "None" and "-" are often real levels.
 
 
@@ -24,7 +25,13 @@ def read_times(stack: Stack, name: Hashable, rows: np.ndarray) -> np.ndarray:
     """A column as float64 or, for dates, as datetime64[ns] in UTC."""
     times = stack.numbers(name).values[rows]
     if 2 * np.isnan(times).sum() > len(rows):
-        times = _dates(stack.cells(name).iloc[rows])
+        cells = stack.cells(name).iloc[rows]
+        if matches(to_text(cells.iloc[:1]), _CLOCK).any():
+            raise InputError(
+                f"Column {name!r} has times of day, such as {cells.iloc[0]}, which cannot be "
+                "ordered across midnight. Add the date, or give the seconds since the start."
+            )
+        times = _dates(cells)
     return _complete(times, ~np.isfinite(times), stack, name, rows, "a date or a number")
 
 
@@ -92,7 +99,7 @@ def _dates(cells: pd.Series, quick: bool = False) -> np.ndarray:
             return dates
     if quick and (len(text) > LONG or matches(text[:1], r"^\s*\d+:").any()):
         return np.full(len(cells), np.datetime64("NaT", "ns"))
-    written = text.to_pandas().str.strip()
+    written = text.to_pandas().str.strip().str.replace(r"\s*UTC$", "Z", regex=True)
     form = "ISO8601" if matches(text[:1], r"^\s*\d{4}\D\d").all() else None
     with warnings.catch_warnings(action="ignore"):  # pandas says which format it inferred.
         one, other = (

@@ -40,7 +40,8 @@ def read(
     """Check the data, split them by environment and scale them. The keywords are `locate`'s.
 
     `context` lists the columns for `Table.context`. `onset` may also be a function from the
-    measured columns, float64 `(rows, variables)` in time order, to the first row of "after".
+    measured columns, float64 `(rows, variables)` in time order, and those of `context` by name, to
+    the first row of "after".
 
     >>> table = read(np.random.default_rng(0).normal(size=(3, 100, 2)), control=0)
     >>> table.variables, table.environments, table.values[0].shape
@@ -129,4 +130,4 @@ def _find_onset(samples: Samples, request: Request) -> Any:
             "No numeric column varies over time. Check `time`, `columns` and `ignore`."
         )
     earliest = np.searchsorted(times, times[0], "right")  # Rows of one time stay together.
-    return times[max(request.onset(np.column_stack(columns)), earliest)]
+    return times[max(request.onset(np.column_stack(columns), samples.context), earliest)]

@@ -68,10 +68,13 @@ def find_samples(stack: Stack, tables: list[Hashable], request: Request) -> Samp
     elif request.onset is not None:
         labels = Labels(np.zeros(stack.rows, np.int32), ["all"])
     elif environment is None and len(tables) == 1:
+        left = listing([*stack.annotations, *stack.names])
         raise InputError(
             "The data have only one environment, and at least two are needed. Give a table for "
             "each, or `time` and `onset`, or set `environment` (--env) to a label per row or to a "
-            f"column: {listing([*stack.annotations, *stack.names])}."
+            f"column{f': {left}' if left else ''}."
+            + " A long table also needs `names_from` and `values_from`."
+            * (not naming)
         )
     else:
         labels = labelling.from_given(stack, environment, tables, skip)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from numbers import Real
 
 from litjax.report.record import Record
 from litjax.report.view import Entry, counted, entries, label, listed, number, strongest
@@ -95,7 +96,8 @@ def _reason(report: Record, entry: Entry) -> str:
     change = row["direction"] + spread if row["kind"] == "variance" else change
     if row["p_value"] >= report.options.get("alpha", 0):
         return f"{change}; its own test is inconclusive"
-    return change if row["kind"] in _CHANGES else f"{change}, beyond what others explain"
+    plain = math.isclose(row["shift"], row.get("after", 0) - row.get("before", 0), rel_tol=0.01)
+    return change if plain or row["kind"] in _CHANGES else f"{change}, beyond what others explain"
 
 
 def facts(report: Record) -> list[tuple[str, str]]:
@@ -112,7 +114,7 @@ def facts(report: Record) -> list[tuple[str, str]]:
     said = [
         ("Groups", listed(groups)),
         ("No target in", listed(quiet) if report.targets else ""),
-        ("Onset", "none found" * searched if report.onset is None else f"{report.onset}"),
+        ("Onset", "none found" * searched if report.onset is None else onset(report)),
         *(("A hidden cause moves", listed(names)) for names in report.hidden_causes[:_CAUSES]),
         ("Indistinguishable", listed(" = ".join(map(str, names)) for names in _twins(report))),
         ("Given as targets", listed(options.get("known_targets") or ())),
@@ -123,6 +125,11 @@ def facts(report: Record) -> list[tuple[str, str]]:
         ("Sizes are", "natural logarithms, relative to depth" * relative),
     ]
     return [(heading, sentence) for heading, sentence in said if sentence]
+
+
+def onset(report: Record) -> str:
+    """The time of the onset, with its zone if it is a date."""
+    return f"{report.onset:.15g}" if isinstance(report.onset, Real) else f"{report.onset} UTC"
 
 
 def provenance(report: Record) -> list[tuple[str, str]]:

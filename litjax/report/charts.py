@@ -89,7 +89,7 @@ def course(series: Series, name: str) -> Element:
     heights = (_HEIGHT - (_HEIGHT - 2) * (y - low) / (high - low or 1) for y in series.y)
     points = " ".join(f"{x * _WIDTH:.1f},{y:.1f}" for x, y in zip(series.x, heights, strict=True))
     onset = tag("path.onset", d=f"M{series.onset * _WIDTH:.1f} 0V{_HEIGHT}")
-    caption = " from {} to {}".format(*_ends(low, high)) if high > low else ""
+    caption = ", on a scale of {} to {}".format(*_ends(low, high)) if high > low else ""
     box, line = f"0 0 {_WIDTH} {_HEIGHT + 1}", tag("polyline.course", points=points)
     picture = tag("svg", onset, line, viewBox=box, role="img", aria_label=f"{name}{caption}")
     axis = tag("div.axis", tag("span", series.start), tag("span", series.end))

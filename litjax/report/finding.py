@@ -1,5 +1,6 @@
 """The outcome of one comparison, by name."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -105,14 +106,14 @@ class Finding:
 
     def _group_chances(self) -> dict[Hashable, float]:
         """The chance that any member is a target. A report without probabilities gives NaN."""
-        own = self._columns.get("probability")
+        shared: dict[tuple[Hashable, float], float] = defaultdict(float)
+        for name in self.ranking:  # Near-copies share one chance, so theirs add up.
+            row = self._row(name)
+            copies = self.groups.get(name, name), row.get("_source", 0)
+            shared[copies] += row.get("probability", np.nan)
         chances: dict[Hashable, float] = {}
-        for name in self.ranking:
-            group, chance = (
-                self.groups.get(name, name),
-                np.nan if own is None else own[self._positions[name]],
-            )
-            chances[group] = chances.get(group, 0.0) * (1 - chance) + chance
+        for (group, _), chance in shared.items():
+            chances[group] = min(chances.get(group, 0.0) * (1 - chance) + chance, 1.0)
         return chances
 
     def _grouped(self, names: Iterable[Hashable]) -> Names:

@@ -69,7 +69,7 @@ def _style() -> Element:
 
 def _overview(report: Record, limit: int, grid: tuple[int, int]) -> list[Element]:
     headings, rows, left = answer.table(report, limit)
-    parts = [tag("h1", view.headline(report)), table(headings, rows)]
+    parts = [tag("h1", view.headline(report)), tag("div.answer", table(headings, rows))]
     if left:
         parts.append(tag("p.note", f"Showing the strongest {len(rows):,} of {len(rows) + left:,}."))
     parts += _terms(answer.facts(report)), *_warnings("Warnings", answer.warnings(report)[0])
@@ -77,7 +77,7 @@ def _overview(report: Record, limit: int, grid: tuple[int, int]) -> list[Element
         courses = (
             charts.course(own, view.label(report.variables[own.variable])) for own in report._series
         )
-        note = tag("p.note", f"The dashed line marks the onset, {report.onset}.")
+        note = tag("p.note", f"The dashed line marks the onset, {answer.onset(report)}.")
         parts += tag("h2", "The leaders over time"), note, tag("div.cards", *courses)
     return [*parts, tag("h2", "What moved, and what was changed"), *charts.heat_map(report, *grid)]
 
@@ -105,7 +105,7 @@ def _distributions(report: Record) -> list[Element]:
     raw = f"after the {transform} transform" if transform else "as measured"
     note = (
         f"Grey is {reference}, and orange the environment named. Raw is the column {raw}. "
-        "The residual is what its predictors leave unexplained, and differs only at a target."
+        "The residual is what its predictors leave unexplained."
     )
     if len(cards) < (total := len(view.entries(report))):
         note += f" Showing {len(cards):,} of {total:,}: the strongest, without near-copies."

@@ -64,10 +64,8 @@ class Record(Finding):
             peaks = [self.environments[peak] if peak >= 0 else None for peak in self._peaks[order]]
             frame.insert(0, "environment", peaks if finding is self else [label] * len(frame))
             margin = _INTERVAL * finding._columns.get("_error", np.full(len(order), np.nan))[order]
-            frame["shift_low"], frame["shift_high"] = (
-                frame["shift"] - margin,
-                frame["shift"] + margin,
-            )
+            frame["shift_low"] = frame["shift"] - margin
+            frame["shift_high"] = frame["shift"] + margin
             frame["rows"] = [sizes.get(at) for at in frame["environment"]]
             frame["control_rows"] = sizes.get(self.control)
             frames.append(frame)

@@ -141,3 +141,67 @@ def test_a_long_export_is_one_call():
     known = {"time": "time", "onset": onset}
     report = litjax.locate(long, names_from=["service", "metric"], values_from="value", **known)
     assert report.group_targets == litjax.locate(frame, **known).targets != ()
+
+
+def incident(seed, size, end=240, extra=0):
+    """db -> api, with db slower from row 180 to `end`, and `extra` unrelated columns."""
+    rng, time = np.random.default_rng(seed), np.arange(240)
+    db = rng.normal(20, 2, 240) + size * ((time >= 180) & (time < end))
+    frame = pd.DataFrame(rng.normal(size=(240, extra + 1))).add_prefix("other")
+    return frame.assign(db=db, api=db + rng.normal(30, 1, 240), time=time)
+
+
+@pytest.mark.parametrize("size", [15, 200])
+def test_an_incident_that_has_ended_is_still_found(size):
+    for seed in range(3):
+        report = litjax.locate(incident(seed, size, end=200), time="time", onset="auto")
+        assert report.onset == 180 and "db" in report.targets
+        assert report.to_frame().loc["db", "p_value"] < 1e-4
+
+
+def test_unrelated_columns_do_not_weaken_the_fit_on_known_parents():
+    frame = incident(0, 15, extra=60)
+    report = litjax.locate(frame, time="time", onset=180, graph=[("db", "api")])
+    before, after = frame[:180], frame[180:]
+    line = stats.linregress(before["db"], before["api"])
+    left = (after["api"] - line.intercept - line.slope * after["db"]).mean()
+    assert report.to_frame().loc["api", "shift"] == pytest.approx(left, abs=0.05)
+    assert report.targets == ("db",)
+
+
+def test_the_search_for_the_onset_looks_past_covariates_and_depth():
+    rng, time = np.random.default_rng(0), np.arange(240)[:, None]
+    fault, load = (time >= 180) & (np.arange(8) == 3), 1.0 + (time >= 60)
+    x = pd.DataFrame(rng.normal(size=(240, 8)) + 20 * load + 5 * fault)
+    x = x.assign(time=time, load=load + 0.05 * rng.normal(size=load.shape))
+    counts = pd.DataFrame(rng.poisson(rng.uniform(30, 60, 8) * load * (1 + fault)))
+    for frame, keyword in (
+        (x, {"covariates": "load"}),
+        (counts.assign(time=time), {"size_factor": "total"}),
+    ):
+        report = litjax.locate(frame, time="time", onset="auto", **keyword)
+        assert report.onset == 180 and report.targets == (3,)
+
+
+def test_probabilities_stay_small_where_only_units_or_the_search_made_a_difference():
+    for seed in range(6):
+        donors = context.donors(np.random.default_rng(seed), False, 5)[0]
+        quiet = litjax.locate(incident(seed, 0), time="time", onset="auto")
+        for report in (locate(donors, unit="donor"), quiet):
+            assert report.to_frame()["probability"].max() < 0.6
+
+
+def test_values_that_are_no_counts_and_no_names_are_named():
+    frame = context.depths(np.random.default_rng(0), False)[0]
+    logs = np.log1p(frame.drop(columns="environment")).assign(environment=frame["environment"])
+    assert any("`layer`" in said for said in locate(logs, size_factor="total").warnings)
+    with pytest.raises(litjax.InputError, match="size_factor must be one column's name"):
+        locate(frame, size_factor=frame["x0"])
+
+
+def test_a_clock_needs_a_date_and_a_date_may_say_utc():
+    frame, dates = incident(0, 15), pd.date_range("2025-03-01 21:00", periods=240, freq="min")
+    with pytest.raises(litjax.InputError, match="across midnight"):
+        litjax.locate(frame.assign(time=dates.strftime("%H:%M")), time="time", onset="auto")
+    report = litjax.locate(frame.assign(time=dates.astype(str) + " UTC"), time="time", onset="auto")
+    assert "Onset: 2025-03-02 00:00:00 UTC" in str(report)

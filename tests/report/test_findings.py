@@ -64,7 +64,7 @@ def test_groups_pool_their_variables_and_change_no_verdict(chain, report):
     groups, chances = drug.group_frame(), drug.to_frame()["probability"]
     assert drug.group_targets == ("mapk",) and tuple(groups.index) == drug.group_ranking
     assert groups["probability"].is_monotonic_decreasing
-    pooled = 1 - (1 - chances[["mek", "mek_copy", "erk"]]).prod()
+    pooled = 1 - (1 - chances[["mek", "mek_copy"]].sum()) * (1 - chances["erk"])
     assert groups.iloc[0].tolist() == [pytest.approx(pooled), "target", "mek"]
 
 

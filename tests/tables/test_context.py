@@ -75,7 +75,7 @@ def test_time_orders_each_environment_and_keeps_ties(frame, assert_holds):
 def test_a_function_chooses_the_onset(series, halves, assert_holds):
     series.loc[3, "mek"] = halves.loc[3, "mek"] = np.nan
 
-    def choose(values):
+    def choose(values, context):
         np.testing.assert_array_equal(values, halves.drop(columns="condition"))
         return 40
 
