@@ -8,6 +8,7 @@ import numpy as np
 from litjax._core.errors import InputError, listing
 from litjax._locate import artefacts, covariates, depth, graph, imputation, tiling
 from litjax._locate.study import Study
+from litjax._ranking.marginals import measure
 from litjax._tables import Lookup, Table
 
 TOTAL = "total"  # The `size_factor` that is estimated from each row.
@@ -69,7 +70,7 @@ def adjust(table: Table, design: Design, seed: int) -> Study:
 def steadied(values: np.ndarray, context: dict[Hashable, np.ndarray], design: Design) -> np.ndarray:
     """A whole series without the effects of covariates and depth, for the search for its onset.
 
-    They are fitted to the steps between rows, on which a lasting fault has no bearing.
+    The fit is Cochrane and Orcutt's, which takes a lasting fault for autocorrelation.
     """
     columns = Lookup(list(context))
     own = [[*context.values()][columns.find(name, "column")] for name in design.covariates]
@@ -80,8 +81,14 @@ def steadied(values: np.ndarray, context: dict[Hashable, np.ndarray], design: De
         values -= np.ma.median(np.ma.masked_invalid(values), 1).filled(0)[:, None]
     if not parts:
         return values
-    known, steps = np.hstack(parts), np.nan_to_num(np.diff(values, axis=0))
-    return values - known @ np.linalg.lstsq(np.diff(known, axis=0), steps)[0]
+    known, centre = np.hstack(parts), np.ma.masked_invalid(values).mean(0).filled(0)
+    filled = np.nan_to_num(values - centre)
+    left = filled - known @ np.linalg.lstsq(known, filled)[0]
+    slopes = [
+        np.linalg.lstsq(known[1:] - memory * known[:-1], own[1:] - memory * own[:-1])[0]
+        for own, memory in zip(filled.T, measure([left], 0).autocorrelation, strict=True)
+    ]
+    return values - known @ np.transpose(slopes)
 
 
 def _thinned(table: Table) -> Table:

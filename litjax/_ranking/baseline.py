@@ -48,7 +48,9 @@ def describe(blocks: Blocks, control: int | None, worth: np.ndarray) -> Baseline
     leverage = (n - shrinkage * np.trace(precision)) / rows
     weights = precision / np.sqrt(np.diag(precision)) / alone.unit[:, None]
     given = measure(residuals(blocks, control, weights, leverage), control, worth)
-    return Baseline(alone, given, (1 - _RIDGE) * apart + np.eye(n), precision)
+    root = np.sqrt(np.diag(scatter) / rows).clip(_RIDGE)
+    correlation = (1 - _RIDGE) * apart / root / root[:, None] + np.eye(n)
+    return Baseline(alone, given, correlation, precision)
 
 
 def regress(baseline: Baseline, parents: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:

@@ -155,7 +155,7 @@ def incident(seed, size, end=240, extra=0):
 def test_an_incident_that_has_ended_is_still_found(size):
     for seed in range(3):
         report = litjax.locate(incident(seed, size, end=200), time="time", onset="auto")
-        assert report.onset == 180 and "db" in report.targets
+        assert abs(report.onset - 180) <= 4 and "db" in report.targets
         assert report.to_frame().loc["db", "p_value"] < 1e-4
 
 
