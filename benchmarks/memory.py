@@ -13,21 +13,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.timing import CELL, table
+from benchmarks.timing import CELL, launch, table
 
 
 def measure(models: int, draw: str) -> tuple[float, float, pd.Series]:
     """A sweep's peak in megabytes, its seconds from start to exit, and its summary."""
     with tempfile.TemporaryDirectory() as name:
-        config, out = Path(name, "sweep.toml"), Path(name, "out")
-        grid = "".join(f"{key} = {value}\n" for key, value in CELL.items())
-        config.write_text(f'repeats = {models}\ndraw = "{draw}"\n[grid]\n{grid}')
-        command = [sys.executable, "-m", "litjax", "sweep", str(config), "--out", str(out)]
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(Path(name, "cache"))}
-        began = time.perf_counter()
-        to_stderr = [(os.POSIX_SPAWN_DUP2, 2, 1)]
-        child = os.posix_spawn(sys.executable, command, environment, file_actions=to_stderr)
-        _, status, usage = os.wait4(child, 0)
+        out, began = Path(name, "out"), time.perf_counter()
+        child = launch({"repeats": models, "draw": draw, "grid": CELL}, out)
+        _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
         if status:
             sys.exit("The sweep failed.")

@@ -4,11 +4,13 @@ It draws one model of the `linear` setting, runs FastICA on the pooled rows with
 of changing noises, prunes the mixing matrix, and matches noises to variables. It uses no litjax.
 """
 
+import time
 import warnings
 
 import numpy as np
 from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
 
 PRUNE = 0.2  # The published threshold on the mixing matrix.
 
@@ -57,8 +59,10 @@ def _partial(covariance: np.ndarray, first: int, second: int, given: list[int]) 
     return abs(precision[0, 1]) / np.sqrt(precision[0, 0] * precision[1, 1])
 
 
-def f1(seed: int, variables: int, environments: int, samples: int) -> float:
-    """Draw, solve and score one model."""
-    x, truth = simulate(np.random.default_rng(seed), variables, environments, samples)
-    found = locate(x, int(truth.sum()), seed)
-    return 2 * (found & truth).sum() / (found.sum() + truth.sum())
+def timed(seed: int, variables: int, environments: int, samples: int) -> tuple[float, float]:
+    """Draw, solve and score one model on one thread. Returns the seconds and the F1."""
+    with threadpool_limits(1):
+        began = time.perf_counter()
+        x, truth = simulate(np.random.default_rng(seed), variables, environments, samples)
+        found = locate(x, int(truth.sum()), seed)
+        return time.perf_counter() - began, 2 * (found & truth).sum() / (found.sum() + truth.sum())

@@ -1,9 +1,14 @@
 """Clocks and Markdown for the benchmarks of speed."""
 
+import json
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -46,6 +51,19 @@ def swept(cell: dict[str, Any], draw: str, repeats: int) -> tuple[Cost, float, f
     (run,) = results.manifest["runs"]
     cost = Cost(run["run_seconds"] / repeats, run["run_cpu_seconds"] / repeats)
     return cost, run["compile_seconds"], results.summary["f1"].item()
+
+
+def launch(config: dict[str, Any], out: Path, **variables: str) -> subprocess.Popen:
+    """Start `litjax sweep` into `out`, with an empty cache and these environment variables."""
+    top = {key: value for key, value in config.items() if key != "grid"}
+    texts = (
+        "".join(f"{k} = {json.dumps(v)}\n" for k, v in t.items()) for t in (top, config["grid"])
+    )
+    path = out.with_suffix(".toml")
+    path.write_text("[grid]\n".join(texts))
+    variables["JAX_COMPILATION_CACHE_DIR"] = str(out.with_suffix(".cache"))
+    command = [sys.executable, "-P", "-m", "litjax", "sweep", path, "--out", out, "--quiet"]
+    return subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.DEVNULL)
 
 
 def machine() -> str:
