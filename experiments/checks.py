@@ -3,6 +3,7 @@
 The generator is independent of `litjax.simulate`. The command fails if a peer falls below `FLOOR`.
 """
 
+import inspect
 import random
 import warnings
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.problem import Problem
+from experiments.peers import Environments, answer
 from litjax.scores import compare
 
 FLOOR = 0.7  # The mean F1 below which a peer is taken to be wired wrongly.
@@ -27,7 +28,7 @@ def linear(
     shift: float = 0.0,
     variance: float = 2.0,
     hidden: int = 0,
-) -> tuple[Problem, np.ndarray]:
+) -> tuple[Environments, np.ndarray]:
     """A control and `others` environments, in each of which `targets` unit Gaussian noises change.
 
     The mean degree is 1.5 and the weights are ±U(0.25, 1). Each of the `hidden` causes is steady
@@ -46,21 +47,21 @@ def linear(
     weights = edges * rng.uniform(0.25, 1, edges.shape) * rng.choice([-1, 1], edges.shape)
     mixing = np.linalg.inv(np.eye(size) - weights)[:, :variables]
     noises = (rng.normal(shift * h, np.where(h, variance**0.5, 1), (rows, size)) for h in hit)
-    return Problem([noise @ mixing for noise in noises], control=True), hit.any(0)[:variables]
+    return [noise @ mixing for noise in noises], hit.any(0)[:variables]
 
 
-def _iscan_example(seed: int) -> tuple[Problem, np.ndarray]:
+def _iscan_example(seed: int) -> tuple[Environments, np.ndarray]:
     package = import_module("experiments.peers.iscan")
     random.seed(seed)
     np.random.seed(seed)
     generator = package.iscan.DataGenerator(10, 20, "ER")
-    problem = Problem(list(generator.sample(package.ROWS, num_shifted_nodes=2)), control=True)
-    return problem, problem.answer(generator.shifted_nodes).targets
+    x = list(generator.sample(package.ROWS, num_shifted_nodes=2))
+    return x, answer(x, generator.shifted_nodes)["targets"]
 
 
 class Check(NamedTuple):
     description: str
-    draw: Callable[[int], tuple[Problem, np.ndarray]]
+    draw: Callable[[int], tuple[Environments, np.ndarray]]
     threshold: float
     repeats: int = 10
 
@@ -100,21 +101,20 @@ CHECKS = {
 
 
 def mean_f1(peer: str) -> float:
-    check, prepare = CHECKS[peer], import_module(f"experiments.peers.{peer}").prepare
+    check, find = CHECKS[peer], import_module(f"experiments.peers.{peer}").find
+    options = {"control": True} if "control" in inspect.signature(find).parameters else {}
     problems, truths = zip(*map(check.draw, range(check.repeats)), strict=True)
-    found = [prepare(problem)(check.threshold).targets for problem in problems]
+    found = [find(x, None, check.threshold, **options)["targets"] for x in problems]
     return float(compare(np.stack(found), np.stack(truths)).f1.mean())
 
 
 def main() -> None:
-    from experiments.methods import METHODS
-
     warnings.simplefilter("ignore")
     print("| peer | problem | models | F1 |\n| --- | --- | --- | --- |")
     scores = {}
     for peer, check in CHECKS.items():
         scores[peer] = mean_f1(peer)
-        fields = METHODS[peer].label, check.description, check.repeats, f"{scores[peer]:.2f}"
+        fields = peer, check.description, check.repeats, f"{scores[peer]:.2f}"
         print("|", " | ".join(map(str, fields)), "|")
     if failed := [peer for peer, f1 in scores.items() if f1 < FLOOR]:
         raise SystemExit(f"Below {FLOOR}: {', '.join(failed)}")

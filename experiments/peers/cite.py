@@ -9,30 +9,25 @@ from collections import defaultdict
 
 import numpy as np
 
+from experiments.peers import Environments, answer
 from experiments.peers.precision import Differences, Search, second_moments
-from experiments.problem import Answer, Finder, Problem
 
 _STANDARD_ERRORS = 4  # A variable descends from a source if their correlation is this clear.
 
 
-def prepare(problem: Problem) -> Finder:
+def find(x: Environments, key: object, threshold: float) -> dict:
     """The threshold is the lasso penalty. The reference meets every other environment."""
-    moments = second_moments(problem)
+    moments = second_moments(x)
     pairs = [(0, other) for other in range(1, len(moments))]
     scale = np.sqrt(moments[0].diagonal())
-    error = np.outer(scale, scale) / np.sqrt(len(problem.environments[0]))
-    related = np.abs(moments[0]) > _STANDARD_ERRORS * error
-
-    def find(penalty: float) -> Answer:
-        differences = Differences(moments, penalty)
-        searches = []
-        for pair, changed in zip(pairs, differences.screen(pairs), strict=True):
-            # On one variable, the estimate is zero exactly if the gap is within the penalty.
-            steady = np.abs(moments[pair[0]] - moments[pair[1]]).diagonal() <= penalty
-            searches += _classes(pair, changed, steady, related)
-        return problem.answer(differences.survivors(searches), differences.count)
-
-    return find
+    related = np.abs(moments[0]) > _STANDARD_ERRORS * np.outer(scale, scale) / np.sqrt(len(x[0]))
+    differences = Differences(moments, threshold)
+    searches = []
+    for pair, changed in zip(pairs, differences.screen(pairs), strict=True):
+        # On one variable, the estimate is zero exactly if the gap is within the penalty.
+        steady = np.abs(moments[pair[0]] - moments[pair[1]]).diagonal() <= threshold
+        searches += _classes(pair, changed, steady, related)
+    return answer(x, differences.survivors(searches), differences.count)
 
 
 def _classes(

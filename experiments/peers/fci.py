@@ -12,7 +12,7 @@ from causallearn.search.ConstraintBased.FCI import fci
 from causallearn.utils.cit import FisherZ, register_ci_test
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
-from experiments.problem import Answer, Finder, Problem
+from experiments.peers import Environments
 
 
 class _JointTest(FisherZ):
@@ -29,26 +29,19 @@ class _JointTest(FisherZ):
 register_ci_test("jci", _JointTest)
 
 
-def prepare(problem: Problem) -> Finder:
+def find(x: Environments, key: object, threshold: float) -> dict:
     """The threshold is the level of the independence tests."""
-    system, count = problem.variables, len(problem.environments)
-    context = np.repeat(np.eye(count)[:, 1:], [len(rows) for rows in problem.environments], 0)
-    pooled = np.hstack([np.vstack(problem.environments), context])
-    names = [f"X{i}" for i in range(system)] + [f"C{i}" for i in range(1, count)]
-    # Assumptions 1 and 2: an edge between a context and a variable points at the variable.
-    knowledge = BackgroundKnowledge().add_forbidden_by_pattern("X.*", "C.*")
-
-    def find(level: float) -> Answer:
-        with contextlib.redirect_stdout(io.StringIO()):
-            graph, _ = fci(
-                pooled,
-                "jci",
-                level,
-                background_knowledge=knowledge,
-                show_progress=False,
-                node_names=names,
-                system=system,
-            )
-        return Answer(graph.graph[:system, system:].any(1))
-
-    return find
+    system = x[0].shape[1]
+    context = np.repeat(np.eye(len(x))[:, 1:], [len(rows) for rows in x], 0)
+    with contextlib.redirect_stdout(io.StringIO()):
+        graph, _ = fci(
+            np.hstack([np.vstack(x), context]),
+            "jci",
+            threshold,
+            # Assumptions 1 and 2: an edge between a context and a variable points at the variable.
+            background_knowledge=BackgroundKnowledge().add_forbidden_by_pattern("X.*", "C.*"),
+            show_progress=False,
+            node_names=[f"X{i}" for i in range(system)] + [f"C{i}" for i in range(1, len(x))],
+            system=system,
+        )
+    return {"targets": graph.graph[:system, system:].any(1)}

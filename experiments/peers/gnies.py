@@ -7,18 +7,12 @@ the data whatever it is told. So problems with a control, where means count, get
 import gnies
 import numpy as np
 
-from experiments.problem import Answer, Finder, Problem
+from experiments.peers import Environments, answer, in_float64
 
 
-def prepare(problem: Problem) -> Finder:
+def find(x: Environments, key: object, threshold: float, control: bool = False) -> dict:
     """The threshold multiplies the BIC penalty."""
-    bic = np.log(sum(len(rows) for rows in problem.environments)) / 2
-    approach = "greedy" if problem.control else "rank"
-
-    def find(factor: float) -> Answer:
-        *_, targets = gnies.fit(
-            problem.environments, factor * bic, approach=approach, center=not problem.control
-        )
-        return problem.answer(targets)
-
-    return find
+    bic = np.log(sum(len(rows) for rows in x)) / 2
+    approach = "greedy" if control else "rank"
+    *_, targets = gnies.fit(in_float64(x), threshold * bic, approach=approach, center=not control)
+    return answer(x, targets)

@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.stats import f
 
-from experiments.problem import Answer, Finder, Problem
+from experiments.peers import Environments
 
 
-def prepare(problem: Problem) -> Finder:
+def find(x: Environments, key: object, threshold: float) -> dict:
     """Analysis of variance and Levene's test. The threshold is a Bonferroni-corrected level."""
-    columns = [np.ascontiguousarray(rows.T) for rows in problem.environments]
+    columns = [np.ascontiguousarray(rows.T, float) for rows in x]
     spreads = [np.abs(values - values.mean(1, keepdims=True)) for values in columns]
     smallest = np.fmin(anova(columns), anova(spreads))
-    return lambda level: Answer(smallest < level / (2 * problem.variables))
+    return {"targets": smallest < threshold / (2 * len(smallest))}
 
 
 def anova(groups: list[np.ndarray]) -> np.ndarray:
@@ -20,5 +20,5 @@ def anova(groups: list[np.ndarray]) -> np.ndarray:
     means = np.stack([values.mean(1) for values in groups])
     within = counts @ np.stack([values.var(1) for values in groups])
     between = counts @ (means - counts @ means / counts.sum()) ** 2
-    freedoms = len(groups) - 1, counts.sum() - len(groups)
-    return f.sf(between / freedoms[0] / (within / freedoms[1]), *freedoms)
+    df = len(groups) - 1, counts.sum() - len(groups)
+    return f.sf(between / df[0] / (within / df[1]), *df)

@@ -11,7 +11,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from experiments.problem import Problem
+from experiments.peers import Environments
 
 _STEPS = 200
 _TOLERANCE = 1e-3  # On a step of ADMM, in standardised units: a small part of any useful penalty.
@@ -40,10 +40,10 @@ def difference(first: np.ndarray, second: np.ndarray, penalty: float) -> np.ndar
     return (result + result.mT) / 2
 
 
-def second_moments(problem: Problem) -> np.ndarray:
+def second_moments(x: Environments) -> np.ndarray:
     """`(environments, n, n)`, standardised, about the reference's mean so that a shift shows."""
-    centre = problem.environments[0].mean(0)
-    centred = (rows - centre for rows in problem.environments)
+    centre = x[0].mean(0, dtype=float)
+    centred = (rows - centre for rows in x)
     moments = np.stack([rows.T @ rows / len(rows) for rows in centred])
     scale = np.sqrt(moments.mean(0).diagonal())
     return moments / np.outer(scale, scale)

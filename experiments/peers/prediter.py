@@ -6,19 +6,14 @@ is non-zero on every subset of the changed variables that holds it.
 
 from itertools import combinations
 
+from experiments.peers import Environments, answer
 from experiments.peers.precision import Differences, Search, second_moments
-from experiments.problem import Answer, Finder, Problem
 
 
-def prepare(problem: Problem) -> Finder:
+def find(x: Environments, key: object, threshold: float, control: bool = False) -> dict:
     """The threshold is the lasso penalty. A control meets every other; else all pairs meet."""
-    moments = second_moments(problem)
-    pairs = [p for p in combinations(range(len(moments)), 2) if p[0] == 0 or not problem.control]
-
-    def find(penalty: float) -> Answer:
-        differences = Differences(moments, penalty)
-        changed = zip(pairs, differences.screen(pairs), strict=True)
-        targets = differences.survivors([Search(p, pool, [], set(pool)) for p, pool in changed])
-        return problem.answer(targets, differences.count)
-
-    return find
+    pairs = [pair for pair in combinations(range(len(x)), 2) if pair[0] == 0 or not control]
+    differences = Differences(second_moments(x), threshold)
+    changed = zip(pairs, differences.screen(pairs), strict=True)
+    targets = differences.survivors([Search(pair, pool, [], set(pool)) for pair, pool in changed])
+    return answer(x, targets, differences.count)

@@ -7,14 +7,13 @@ from sklearn.linear_model import Lasso
 
 from experiments import checks
 from experiments.peers import cite, marginal, precision, prediter
-from experiments.problem import Problem
 
 
 def chain(variances, hidden=0.0):
     """Rows of 0 -> 1 -> 2, one array per triple of noise variances, with a cause of 1 and 2."""
     white = np.linalg.qr(np.random.default_rng(0).normal(size=(5000, 4)))[0] * np.sqrt(5000)
     noises = (white[:, :3] * np.sqrt(v) + hidden * white[:, 3:] * [0, 1, 1] for v in variances)
-    return Problem([n @ np.linalg.inv(np.eye(3) - 0.8 * np.eye(3, k=1)) for n in noises])
+    return [n @ np.linalg.inv(np.eye(3) - 0.8 * np.eye(3, k=1)) for n in noises]
 
 
 @pytest.mark.parametrize("penalty", [0.02, 0.1, 0.3])
@@ -32,13 +31,13 @@ def test_precision_difference_solves_its_lasso(penalty):
 @pytest.mark.parametrize(("peer", "estimates"), [(cite, 2), (prediter, 4)])
 def test_a_parent_is_cleared_and_the_estimates_are_counted(peer, estimates):
     # Both screen once. CITE then tries {0, 1}, and PreDITEr tries {0}, {1} and {0, 1}.
-    answer = peer.prepare(chain([(1, 1, 1), (1, 4, 1)]))(0.05)
-    assert (answer.targets.tolist(), answer.tests) == ([False, True, False], estimates)
+    answer = peer.find(chain([(1, 1, 1), (1, 4, 1)]), None, 0.05)
+    assert (answer["targets"].tolist(), answer["ci_tests"]) == ([False, True, False], estimates)
 
 
 def test_prediter_keeps_a_child_that_shares_a_hidden_cause_with_a_target():
-    answer = prediter.prepare(chain([(1, 1, 1), (1, 9, 1)], hidden=1.5))(0.005)
-    assert answer.targets.tolist() == [False, True, True]
+    answer = prediter.find(chain([(1, 1, 1), (1, 9, 1)], hidden=1.5), None, 0.005)
+    assert answer["targets"].tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize("peer", ["cite", "prediter"])
@@ -47,17 +46,10 @@ def test_re_implementations_succeed_where_they_should(peer):
 
 
 def test_the_marginal_test_also_flags_descendants():
-    answer = marginal.prepare(chain([(1, 1, 1), (1, 4, 1)]))(0.01)
-    assert answer.targets.tolist() == [False, True, True]
+    answer = marginal.find(chain([(1, 1, 1), (1, 4, 1)]), None, 0.01)
+    assert answer["targets"].tolist() == [False, True, True]
 
 
 def test_anova_matches_scipy():
     groups = [np.random.default_rng(rows).normal(size=(3, rows)) for rows in (5, 20, 11)]
     np.testing.assert_allclose(marginal.anova(groups), f_oneway(*groups, axis=1).pvalue)
-
-
-def test_completion_fills_gaps_and_drops_columns_that_do_not_vary():
-    reference = np.array([[1, np.nan, 5], [3, np.nan, 5], [np.nan, np.nan, 5]])
-    problem, kept = Problem([reference, np.array([[np.nan, 1, 2]])]).completed
-    assert kept.tolist() == [True, False, False]
-    assert [rows.tolist() for rows in problem.environments] == [[[1], [3], [2]], [[2]]]

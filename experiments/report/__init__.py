@@ -1,1 +1,0 @@
-"""From stored results to a page of tables and figures."""
