@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.timing import table
 from litjax import simulate, solve
 
-BATCHES = (100, 1000)
+BATCHES = (100, 400)
 CASES: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {
     "`screen`": (partial(simulate.screen, draw="moments"), {}),
     "`latent`": (partial(simulate.latent, variables=8, draw="moments"), {"latents": True}),
