@@ -82,8 +82,8 @@ def locate_rows() -> Iterator[Row]:
     incident = partial(cases.shifts, variables=30, lengths=[1000, 3], size=4)
     screen = partial(cases.shifts, variables=2000, lengths=[5000] + [100] * 200, size=1)
     for label, case, runs in [
-        ("3 rows shifted by 4 deviations, 30 variables, control of 1,000", incident, 1000),
-        ("2,000 variables, 200 environments of 100 rows, control of 5,000", screen, 40),
+        ("3 rows shifted by 4 deviations, 30 variables, control of 1,000", incident, 500),
+        ("2,000 variables, 200 environments of 100 rows, control of 5,000", screen, 3),
         ("Skewed counts, 300 rows", cases.knockdowns, 40),
         ("Bursty latencies, 20 rows", cases.outages, 40),
         ("Bursty latencies, 300 rows", partial(cases.outages, rows=300), 40),
@@ -96,10 +96,10 @@ def alarms(name: str, **options: Any) -> list[str]:
     """How often `locate` reports anything when nothing changed, and its F1 when something did."""
     case = partial(cases.setting, name=name, variables=12, **options)
     raised, power = [], []
-    for seed in range(FIRST_SEED, FIRST_SEED + 500):
+    for seed in range(FIRST_SEED, FIRST_SEED + 300):
         report = litjax.locate(case(seed, targets=0)[0], control=0)
-        own = any(found.targets for found in report.by_environment.values())
-        raised.append([bool(report.targets), own])
+        p = report.to_long_frame()["p_value"]
+        raised.append([bool(report.targets), (p < 0.01).mean(), (p < 0.1).mean()])
     for seed in range(FIRST_SEED, FIRST_SEED + 40):
         blocks, hit = case(seed)
         power.append(f1(litjax.locate(blocks, control=0).targets, hit.any(0)))
@@ -129,7 +129,7 @@ PARTS: dict[str, tuple[Callable[[], Iterator[Row]], list[str]]] = {
         locate_rows,
         ["Table", "Runs", "Target first", "Marginal ranking", "Only it is right", "F1"],
     ),
-    "alarms": (alarm_rows, ["Rows", "Any target", "Any in `by_environment`", "F1 with changes"]),
+    "alarms": (alarm_rows, ["Rows", "Any target", "p < 0.01", "p < 0.1", "F1 with changes"]),
 }
 
 

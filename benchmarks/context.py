@@ -138,7 +138,7 @@ def onsets(name: str, runs: int) -> list[str]:
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=300)
+    parser.add_argument("--runs", type=int, default=100)
     runs = parser.parse_args().runs
     for header, measure, names in (
         (["Only this differs", "Alarms without the keyword", "With it", "F1"], adjusted, CASES),

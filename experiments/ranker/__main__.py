@@ -1,6 +1,6 @@
 """Train the ranker on simulations alone, and write its weights into the package.
 
-`python -m experiments.ranker` takes about 80 minutes of one core. Finished examples and networks
+`python -m experiments.ranker` takes about an hour of one core. Finished examples and networks
 are kept in `--keep`, so that the same command resumes.
 """
 
@@ -47,7 +47,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rounds", type=int, default=8)
-    parser.add_argument("--steps", type=int, default=9000)
+    parser.add_argument("--steps", type=int, default=7000)
     parser.add_argument("--networks", type=int, default=3)
     parser.add_argument("--keep", type=Path, default=Path("runs/ranker"))
     parser.add_argument("--out", type=Path, default=WEIGHTS)
