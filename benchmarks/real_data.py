@@ -122,13 +122,16 @@ def plain() -> dict[str, pd.DataFrame]:
     leaders = pd.concat(found.values())
     show(calibration(leaders))
     print(f"\nExpected calibration error: {error(leaders):.3f}.")
-    odds, right = logit(leaders["stated"].clip(1e-4, 1 - 1e-6)), leaders["first"]
-
-    def misfit(factor: float) -> float:
-        chance = expit(tempered(odds, factor)).clip(1e-9, 1 - 1e-9)
-        return -(right * np.log(chance) + (1 - right) * np.log1p(-chance)).mean()
-
-    print(f"The best fit has {min(np.arange(0.5, 3, 0.05), key=misfit):.2f} times the temperature.")
+    odds, rows = logit(leaders["stated"].clip(1e-4, 1 - 1e-6)), {}
+    for factor in (0.8, 1, 1.2, 1.5):
+        other = leaders.assign(stated=expit(tempered(odds, factor)))
+        sure = other["stated"] >= 0.9
+        rows[f"Temperature times {factor}"] = {
+            "Calibration error": error(other),
+            "Share at 0.9 or more": sure.mean(),
+            "Right there": other["first"][sure].mean(),
+        }
+    show(pd.DataFrame(rows).T)
     return found
 
 
