@@ -1,6 +1,6 @@
 """Contrastive training against the published 45,000 steps: `python -m benchmarks.contrastive`.
 
-Both train the same network on the same batches of `mlp` data, (16, 3000, 12). The long run
+Both train the same network on the same batches of `nonlinear` data, (16, 3000, 12). The long run
 starts from random weights and is told the number of noises, as in the paper. The default is not
 told, and its time includes its linear start. Times are CPU seconds, without compilation.
 """
@@ -34,7 +34,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     keys = jax.random.split(jax.random.key(2024), (parser.parse_args().seeds, 2))
-    draw = jax.jit(simulate.mlp)
+    draw = jax.jit(simulate.nonlinear)
     first = draw(keys[0, 0])
     count = int(first.changing.sum())
     recipes = [
