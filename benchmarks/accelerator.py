@@ -102,6 +102,8 @@ def main() -> None:
     options = parser.parse_args()
     end, found = time.monotonic() + options.seconds, []
     with tempfile.TemporaryDirectory() as folder:
+        # Where the device is a CPU, the check then finds most of its programs compiled.
+        score = partial(scored, JAX_COMPILATION_CACHE_DIR=str(Path(folder, "cache")))
         for done, name in enumerate(options.only):
             print(f"Running {name}.", file=sys.stderr)
             # A case may take twice its even share, since most need far less.
@@ -109,9 +111,9 @@ def main() -> None:
                 2 / (len(options.only) - done), 1
             )
             out, few = Path(folder, str(done)), CASES[name] | {"repeats": COMPARED}
-            own, rate = scored(CASES[name], out, 0.7 * (stop - time.monotonic()))
+            own, rate = score(CASES[name], out, 0.7 * (stop - time.monotonic()))
             left = stop - time.monotonic()
-            cpu, _ = scored(few, Path(f"{out}-cpu"), left, JAX_PLATFORMS="cpu")
+            cpu, _ = score(few, Path(f"{out}-cpu"), left, JAX_PLATFORMS="cpu")
             found.append((name, rate, [np.allclose(*pair) for pair in zip(own, cpu, strict=False)]))
 
     # Only now does this process take the devices, which the sweeps needed for themselves.

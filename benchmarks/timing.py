@@ -54,14 +54,14 @@ def swept(cell: dict[str, Any], draw: str, repeats: int) -> tuple[Cost, float, f
 
 
 def launch(config: dict[str, Any], out: Path, **variables: str) -> subprocess.Popen:
-    """Start `litjax sweep` into `out`, with an empty cache and these environment variables."""
+    """Start `litjax sweep` into `out`, with these variables and by default an empty cache."""
     top = {key: value for key, value in config.items() if key != "grid"}
     texts = (
         "".join(f"{k} = {json.dumps(v)}\n" for k, v in t.items()) for t in (top, config["grid"])
     )
     path = out.with_suffix(".toml")
     path.write_text("[grid]\n".join(texts))
-    variables["JAX_COMPILATION_CACHE_DIR"] = str(out.with_suffix(".cache"))
+    variables.setdefault("JAX_COMPILATION_CACHE_DIR", str(out.with_suffix(".cache")))
     command = [sys.executable, "-P", "-m", "litjax", "sweep", path, "--out", out, "--quiet"]
     return subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.DEVNULL)
 
