@@ -43,4 +43,5 @@ def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
     folded = {str(choice).casefold(): choice for choice in choices}
     nearest = get_close_matches(str(name).strip().casefold(), folded, n=1)
     hint = f"Did you mean {folded[nearest[0]]!r}? " if nearest else ""
-    return InputError(f"Unknown {what} {name!r}. {hint}Choose from {listing(choices)}.")
+    offer = f" {hint}Choose from {listing(choices)}." if choices else ""
+    return InputError(f"Unknown {what} {name!r}.{offer}")

@@ -1,6 +1,5 @@
 """A cell's simulator and methods as functions of one model, checked before any work."""
 
-import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from litjax._methods.method import Method
 from litjax.simulate.settings import SETTINGS
 from litjax.sweep import budget, models, scoring
 from litjax.sweep.config import Config
-from litjax.sweep.plugins import Plugins
+from litjax.sweep.plugins import Plugins, check_call
 from litjax.sweep.tasks import RUNNING, Task, describe
 
 SEED = jax.ShapeDtypeStruct((3,), np.uint32)  # A cell's two words, and a repeat.
@@ -90,7 +89,7 @@ class Cell:
                 n, samples = self.values["variables"], self.values["samples"]
                 rows = samples if self.config.draw == "rows" else n
                 budget.check_fits(4 * n * max(self.values["environments"] * rows, n), allowed)
-            _check_call(self._simulate, "simulator", "key")
+            check_call(self._simulate, "simulator", "key")
             budget.check_fits(budget.size_of(self.shapes), allowed)
             if isinstance(self.shapes[0], Moments) != (self.config.draw == "moments"):
                 draw = self.config.draw
@@ -111,21 +110,25 @@ class Cell:
         """Put the cell, and the method if there is one, in front of a refusal."""
         method = "" if task is None else f" with method {self.tasks[task].label!r}"
         where = f"In the cell ({describe(self.values)}){method}: "
+        remedy = "jax.pure_callback" if task is None else "give the method jit = false"
+        advice = f"{where}Your function must work under jax.jit: use jax.numpy, or {remedy}."
         try:
             yield
         except InputError as error:
             raise InputError(f"{where}{error}") from None
         except jax.errors.JAXTypeError as error:
-            remedy = "jax.pure_callback" if task is None else "give the method jit = false"
-            raise InputError(
-                f"{where}Your function must work under jax.jit: use jax.numpy, or {remedy}."
-            ) from error
+            raise InputError(advice) from error
+        except Exception as error:  # A bug, or another library's refusal of a traced value.
+            built_in = self.values["setting"] in SETTINGS if task is None else self.declared(task)
+            if not built_in:
+                error.add_note(advice)
+            raise
 
     def _method(self, position: int) -> Compiled | Plain:
         task, declared = self.tasks[position], self.declared(position)
         options = models.keywords(task, self._simulate)
         function = partial(self._plugins.find("method", task.method), **options)
-        _check_call(function, "method", "x", "key")
+        check_call(function, "method", "x", "key")
         if not (running := RUNNING | task.options)["jit"]:
             return Plain(function, running["timeout"])
         if declared and declared.runs_on_numpy and self.config.repeats[task.name] <= _FEW:
@@ -153,11 +156,3 @@ def _on_numpy(method: Method, options: Options) -> Callable[..., Any]:
         return method.run(data, None, options).solution
 
     return solve
-
-
-def _check_call(function: Any, what: str, *arguments: str) -> None:
-    try:
-        inspect.signature(function.func).bind(*function.args, *arguments, **function.keywords)
-    except TypeError as error:
-        call = ", ".join([*arguments, *(f"{name}=..." for name in function.keywords)])
-        raise InputError(f"The {what} must accept the arguments ({call}): {error}.") from None

@@ -8,6 +8,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from litjax._core.errors import InputError, unknown, whole
 from litjax._methods.catalogue import METHODS
 from litjax.simulate.recipe import Recipe
 from litjax.simulate.settings import Setting
-from litjax.sweep.plugins import Plugins, check_name
+from litjax.sweep.plugins import Plugins, check_call, check_name
+from litjax.sweep.scoring import METRICS, SCORES
 from litjax.sweep.tasks import OPTIONS, RUNNING, Task, check_labels, describe
 
 _KEYS = ("seed", "repeats", "methods", "metrics", "draw", "memory", "grid")
@@ -67,8 +69,11 @@ def parse(source: Any, plugins: Plugins) -> Config:
     taken = {key for task in tasks.values() for key in task.columns}
     metrics: dict[str, Any] = {}
     for name in _choices("metrics", given["metrics"]) if given.get("metrics") else ():
+        if name in (*SCORES, *METRICS):
+            raise InputError(f"Every sweep has the column {name!r}. Leave it out of metrics.")
         function, column = plugins.find("metric", name), name.rpartition(":")[2]
         metrics[_column(column, {*taken, *metrics})] = function
+        check_call(partial(function), f"metric {name!r}", "answer", "data")
     seed = _whole("seed", given.get("seed", 0), 0, 2**63)
     return Config(seed, draw, list(tasks.values()), repeats, metrics, given)
 
@@ -171,7 +176,7 @@ def _options(
             raise InputError(f"{key} must be true or false, not {options[key]!r}.")
     limit = given.get("timeout", 1)
     if "timeout" in given and (
-        given.get("jit", True) or isinstance(limit, str | None) or not 0 < limit < 1e6
+        given.get("jit", True) or isinstance(limit, str | bool | None) or not 0 < limit < 1e6
     ):
         raise InputError("timeout needs jit = false, and a number of seconds from 0 to a million.")
     if options["preset"] == "paper":

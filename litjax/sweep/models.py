@@ -26,7 +26,8 @@ class Model(NamedTuple):
 
     Attributes:
         data: What the simulator returned: a `Dataset` for the built-in settings.
-        solution: What the method returned: a `Solution` for the built-in methods.
+        solution: What the method returned: a `Solution` for the built-in methods. `None` if it
+            was not run.
         data_key: The key that the simulator got.
         method_key: The key that the method got.
     """
@@ -109,6 +110,7 @@ def rebuild(
     *,
     simulators: Functions | None = None,
     methods: Functions | None = None,
+    solve: bool = True,
 ) -> Model:
     """Draw one model of a sweep again, and run its method on it in this process.
 
@@ -119,6 +121,7 @@ def rebuild(
         row: A row of its results. Only `task` and `repeat` are read.
         simulators: As given to `run`, if the row's setting is your own.
         methods: As given to `run`, if the row's method is your own.
+        solve: Whether to run the method. No time limit holds here, and its errors are raised.
     """
     manifest, plugins = store.read_manifest(store.folder_at(out)), Plugins(simulators, methods)
     row = row._asdict() if hasattr(row, "_asdict") else row  # From `itertuples`.
@@ -133,10 +136,10 @@ def rebuild(
     simulate = simulator(task.cell, manifest["draw"], plugins)
     data_key, method_key = keys(cell_words(manifest["seed"], task.cell), repeat)
     data = compiled(simulate)(data_key)
-    method, x = (
-        partial(plugins.find("method", task.method), **keywords(task, simulate)),
-        problem(data)[0],
-    )
+    if not solve:
+        return Model(data, None, data_key, method_key)
+    method = partial(plugins.find("method", task.method), **keywords(task, simulate))
+    x = problem(data)[0]
     if task.options.get("jit", True):
         return Model(data, compiled(method)(x, method_key), data_key, method_key)
     plain = jax.tree.map(np.array, (x, jax.random.key_data(method_key)))

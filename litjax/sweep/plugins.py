@@ -1,5 +1,6 @@
 """The functions that a config names: built in, passed to `run`, or `"module:function"`."""
 
+import inspect
 import pkgutil
 import re
 from collections.abc import Callable, Mapping
@@ -83,3 +84,14 @@ def check_name(what: str, name: Any) -> str:
             "and begin with a letter or digit."
         )
     return name
+
+
+def check_call(function: partial[Any], what: str, *arguments: str) -> None:
+    """Refuse a function that cannot take its keywords after arguments of these names."""
+    try:
+        inspect.signature(function.func).bind(*function.args, *arguments, **function.keywords)
+    except TypeError as error:
+        call = ", ".join([*arguments, *(f"{name}=..." for name in function.keywords)])
+        raise InputError(f"The {what} must accept the arguments ({call}): {error}.") from None
+    except ValueError:
+        pass  # A function from C may not declare its parameters.

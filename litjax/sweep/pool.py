@@ -79,6 +79,8 @@ class Pool:
             return self._all[-1]
 
     def _end(self, process: Any) -> int:
+        if process.returncode is None:  # Once it is waited for, its id may be another's.
+            worker.kill_group(process.pid)
         process.kill()
         with suppress(OSError), process:  # This closes the pipes, and waits.
             pass

@@ -14,7 +14,6 @@ import pyarrow as pa
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from litjax._core.batching import on_cpu
-from litjax._core.errors import InputError
 from litjax.sweep import budget, models, scoring
 from litjax.sweep.cells import SEED, Cell, Plain
 from litjax.sweep.pool import Pool
@@ -182,7 +181,7 @@ class Program:
         found = {"targets": np.zeros(models.shape_of(x)[-1], bool)}
         try:
             found = found if error else scoring.fields(answer, models.shape_of(x))
-        except InputError as refusal:
+        except ValueError as refusal:
             error = str(refusal)
         found |= {"seconds": seconds, "error": error[:_LONGEST_ERROR]}
         return {name: np.asarray(value)[None] for name, value in found.items()}

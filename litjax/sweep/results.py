@@ -4,6 +4,7 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,7 @@ from litjax._core.errors import InputError, unknown
 from litjax.simulate.settings import SETTINGS
 from litjax.sweep import figures, store
 from litjax.sweep.figures import MEASURES
-from litjax.sweep.scoring import METRICS, SCORES
+from litjax.sweep.scoring import METRICS, OPTIONAL, SCORES
 from litjax.sweep.tasks import OPTIONS, describe
 
 if TYPE_CHECKING:
@@ -187,13 +188,25 @@ def _metrics(manifest: dict[str, Any]) -> list[str]:
 
 
 def _parts(folder: Path, manifest: dict[str, Any], task: str) -> Iterator[pa.Table]:
-    """A task's parts, each with every column. A metric that came later than a part is NaN."""
+    """A task's parts, each with every column. A metric that came later than a part is NaN.
+
+    A model with an error scores 0 wherever the task's other models have a score. Only they can
+    tell whether the method ranks its variables at all.
+    """
     absent = dict.fromkeys([*SCORES, *_metrics(manifest)], np.float32("nan")) | {"error": ""}
+
+    @cache
+    def is_scored(name: str) -> bool:
+        parts = store.read_parts(folder, task)
+        return any(name in part.column_names and np.isfinite(part[name]).any() for part in parts)
+
     for part in store.read_parts(folder, task):
         has = part.column_names
-        yield pa.table(
-            {k: part[k] if k in has else np.full(len(part), v) for k, v in absent.items()}
-        )
+        columns = {k: part[k] if k in has else np.full(len(part), v) for k, v in absent.items()}
+        if (broken := np.asarray(columns["error"]) != "").any():
+            for name in filter(is_scored, OPTIONAL):
+                columns[name] = np.where(broken, np.float32(0), columns[name])
+        yield pa.table(columns)
 
 
 def _rows(folder: Path, manifest: dict[str, Any]) -> Iterator[pa.Table]:

@@ -55,11 +55,8 @@ def run(
         The folder's results. With several processes, `None` on all but the first.
     """
     with _saving_on_sigterm(), Hosts() as hosts, ExitStack() as held:
-        plugins, folder, began = (
-            Plugins(simulators, methods, metrics),
-            store.folder_at(out),
-            time.perf_counter(),
-        )
+        began = time.perf_counter()
+        plugins, folder = Plugins(simulators, methods, metrics), store.folder_at(out)
         checked = parse(config, plugins)
         shared = Shared(
             budget.bytes_allowed(checked.given.get("memory") if memory is None else memory)

@@ -24,7 +24,8 @@ SCORES = {
     "status": np.int32,
     "failed": np.bool_,
 }
-METRICS = ("average_precision", "top1", "environment_f1", "seconds")
+OPTIONAL = ("average_precision", "top1", "environment_f1")  # Of fields that an answer may lack.
+METRICS = (*OPTIONAL, "seconds")
 _FAILURES = int(Status.NOT_FINITE | Status.SINGULAR)
 
 
@@ -38,8 +39,11 @@ def fields(answer: Any, shape: tuple[int, ...]) -> Answers:
     if "by_environment" in found:
         check_mask("A method's by_environment", found["by_environment"], (shape[0], shape[-1]))
     for name, own in {"score": shape[-1:], "ci_tests": (), "num_noises": (), "status": ()}.items():
-        if name in found and np.size(found[name]) != np.prod(own):
-            raise InputError(f"A method's {name} must have shape {own}.")
+        value = found[name] if hasattr(found.get(name), "dtype") else np.asarray(found.get(name, 0))
+        kind, words = (np.integer, "an integer") if name == "status" else (np.number, "numeric")
+        fits = value.dtype == bool or jax.dtypes.issubdtype(value.dtype, kind)
+        if name in found and not (fits and value.size == np.prod(own)):
+            raise InputError(f"A method's {name} must be {words}, and have shape {own}.")
     return found
 
 
@@ -73,7 +77,13 @@ def score(answers: Answers, truth: Answers, metrics: Functions) -> dict[str, np.
         found[name] = np.full(count, np.nan)
         for i in np.flatnonzero(~failed):
             answer, data = jax.tree.map(lambda leaf, i=i: leaf[i], (answers, truth["data"]))
-            found[name][i] = metric(SimpleNamespace(**answer), data)
+            value = metric(SimpleNamespace(**answer), data)
+            try:
+                found[name][i] = value
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"The metric {name!r} must return one number, not {value!r}."
+                ) from None
     kinds = SCORES | dict.fromkeys([*METRICS, *metrics], np.float32)
     columns = {name: np.full(count, found.get(name, np.nan), kind) for name, kind in kinds.items()}
     return columns | {"error": errors}

@@ -4,28 +4,40 @@ import faulthandler
 import os
 import pickle
 import queue
-import sys
+import signal
 import threading
 import time
-from typing import Any
+from contextlib import suppress
+from typing import IO, Any
 
 import cloudpickle
 
 
-def _listen(requests: queue.SimpleQueue[Any]) -> None:
+def kill_group(leader: int) -> None:
+    """End a worker and every process that its method started, where the system has groups."""
+    with suppress(OSError, AttributeError):
+        os.killpg(leader, signal.SIGKILL)
+
+
+def _listen(source: IO[bytes], requests: queue.SimpleQueue[Any]) -> None:
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)  # The sweep has ended or was killed, and nobody waits for an answer.
+            requests.put(pickle.load(source))
+    finally:  # The sweep has ended or was killed, and nobody waits for an answer.
+        kill_group(os.getpid())
+        os._exit(0)
 
 
 def serve() -> None:
     """Reply to each request twice: when its function has loaded, and with what that gave."""
-    replies, quiet = os.fdopen(os.dup(1), "wb"), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(2, 1)  # What a method prints must not mix with the replies.
+    # What a method reads and prints must not mix with the requests and replies.
+    source, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(quiet := os.open(os.devnull, os.O_RDWR), 0)
+    os.dup2(2, 1)
+    if hasattr(os, "register_at_fork"):  # A child that held the pipe would hide this one's end.
+        os.register_at_fork(after_in_child=replies.close)
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    threading.Thread(target=_listen, args=[source, requests], daemon=True).start()
 
     def reply(content: bytes) -> None:
         replies.write(content)

@@ -58,7 +58,9 @@ def test_options_of_methods_do_not_change_the_cell():
         ({"methods": [{"method": "math:hypot", "timeout": 5}]}, "timeout needs jit = false"),
         ({"methods": [{"method": "math:hypot", "degree": 5}]}, "'degree' cannot name"),
         ({"methods": [{"method": "json:loads", "jit": False}]}, r"accept the arguments \(x, key"),
-        ({"metrics": "speed"}, "Pass your own in metrics="),
+        ({"methods": [{"method": "math:hypot", "jit": False, "timeout": True}]}, "of seconds"),
+        ({"metrics": "speed"}, "'speed'. Pass your own in metrics="),
+        ({"metrics": "top1"}, "Every sweep has the column 'top1'"),
         ({"metrics": ["math:hypot", "numpy:hypot"]}, "'hypot' cannot name"),
         ({"memory": "1MB"}, "budget is 1 MB"),
         ({"memory": "lots"}, "memory must be"),
@@ -159,3 +161,10 @@ def test_connect_checks_its_arguments(arguments, monkeypatch):
     monkeypatch.delattr("jax.distributed.initialize")
     with pytest.raises(InputError):
         sweep.connect(*arguments)
+
+
+def test_a_numpy_method_that_is_compiled_is_told_of_jit_false(toys, tmp_path):
+    methods = {"seeded": lambda x, key: np.random.default_rng(key).random(3) > 0.5}
+    with pytest.raises(TypeError, match="give the method jit = false"):
+        config = toys.CONFIG | {"methods": "seeded"}
+        sweep.run(config, tmp_path, **toys.PLUGINS | {"methods": methods})

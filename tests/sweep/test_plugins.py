@@ -1,13 +1,15 @@
 """Methods, simulators and metrics of the user's own, and several grids."""
 
+import multiprocessing
 import os
+import select
 import time
 
 import numpy as np
 import pytest
 from sklearn.metrics import average_precision_score, f1_score
 
-from litjax import sweep
+from litjax import InputError, sweep
 
 MODULE = """
 import jax
@@ -61,11 +63,13 @@ def test_functions_named_in_a_config_run_with_their_options(module, tmp_path, un
 def test_a_failure_or_a_timeout_is_a_row(toys, tmp_path, undrawn):
     def fragile(x, key, way):
         if x[0, 0, 0] > 0.5:
-            return x[1].mean(0) > x[0].mean(0) + 0.25
+            shift = x[1].mean(0) - x[0].mean(0)
+            return {"targets": shift > 0.25} | ({"score": shift} if way == "raises" else {})
         ways = {
             "raises": lambda: 1 / 0,
             "hangs": lambda: time.sleep(600),
             "dies": lambda: os._exit(9),
+            "talks": lambda: {"targets": x[0, 0] > 0, "status": "ok"},
         }
         return ways.get(way, list)()
 
@@ -74,6 +78,7 @@ def test_a_failure_or_a_timeout_is_a_row(toys, tmp_path, undrawn):
         "hangs": "timeout",
         "dies": "the process ended with status 9",
         "forgets": "A method's targets must be an array bool[3], not list.",
+        "talks": "A method's status must be an integer, and have shape ().",
     }
     methods = [{"name": "fragile", "way": way, "jit": False} for way in ways]
     methods[1]["timeout"] = 0.5
@@ -84,7 +89,45 @@ def test_a_failure_or_a_timeout_is_a_row(toys, tmp_path, undrawn):
         assert set(rows["error"]) == {"", ways[way]}
         assert list(rows["failed"]) == list(rows["error"] != "")
         assert list(rows["f1"] == 0) == list(rows["failed"])
+        assert list(rows["top1"] == 0) == list(rows["failed"] & (way == "raises"))
+    assert results.summary["top1"].count() == 1
     assert "An error of fragile" in str(results)
+    late = next(results.to_frame().query("error == 'timeout'").itertuples())
+    model = sweep.rebuild(tmp_path, late, simulators=plugins["simulators"], solve=False)
+    assert model.data[0][0, 0, 0] <= 0.5 and model.solution is None
+
+
+def test_a_method_may_start_processes_and_they_end_with_it(toys, tmp_path, undrawn):
+    os.mkfifo(pipe := tmp_path / "pipe")
+
+    def forks(x, key, pause):
+        with pipe.open("wb"), multiprocessing.get_context("fork").Pool(1) as pool:
+            pool.map(time.sleep, [pause])
+        return x[0, 0] > 0
+
+    methods = [
+        {"name": "forks", "jit": False, "pause": pause, "timeout": limit}
+        for pause, limit in [(0, 100), (600, 1)]
+    ]
+    config = {"repeats": 1, "methods": methods, "grid": {"setting": "shifted"}}
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as held:
+        plugins = toys.PLUGINS | {"methods": {"forks": forks}}
+        results = sweep.run(config, tmp_path / "out", progress=False, **plugins)
+        assert select.select([held], [], [], 100)[0], "A child still has the pipe open."
+    assert list(results.summary["error"]) == ["", "timeout"]
+
+
+@pytest.mark.parametrize(
+    ("metric", "words"),
+    [
+        (lambda answer: 0, r"metric 'own' must accept the arguments \(answer, data\)"),
+        (lambda answer, data: answer.targets, "metric 'own' must return one number"),
+    ],
+)
+def test_a_bad_metric_is_refused_by_name(toys, tmp_path, metric, words):
+    with pytest.raises(InputError, match=words):
+        config = toys.CONFIG | {"metrics": "own"}
+        sweep.run(config, tmp_path, progress=False, metrics={"own": metric}, **toys.PLUGINS)
 
 
 def test_each_grid_may_have_its_own_methods_and_repeats(run_toy, toys, whole):
