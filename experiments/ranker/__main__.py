@@ -20,7 +20,7 @@ from experiments.ranker import examples, training
 
 WEIGHTS = Path(litjax.__file__).parent / "_ranking" / "weights.npz"
 # The one number that is fitted to real data. `benchmarks.real_data` prints what others give.
-TEMPERATURE = 1.25
+TEMPERATURE = 1.5
 
 
 def kept(path: Path, make: Callable[[], Any]) -> Any:
@@ -48,7 +48,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rounds", type=int, default=8)
     parser.add_argument("--steps", type=int, default=7000)
-    parser.add_argument("--networks", type=int, default=4)
+    parser.add_argument("--networks", type=int, default=3)
     parser.add_argument("--keep", type=Path, default=Path("runs/ranker"))
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     given = parser.parse_args()

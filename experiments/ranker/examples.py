@@ -29,7 +29,6 @@ FAMILIES = {
     "many_metrics_mapped": (services.many_metrics, 30, 1),
     "logic_mapped": (machines.logic, 50, 1),
     "several": (models.several, 120, 0.15),
-    "close": (models.close, 120, 0.75),
 }
 _CURVES = 100  # Rows times variables squared, in thousands, up to which curves are quick to fit.
 

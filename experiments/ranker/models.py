@@ -56,11 +56,6 @@ def several(rng: Generator, number: int) -> Drawn:
     return _structural(rng, int(between(rng, 4, 300 if rng.random() < 0.15 else 25)), False, 1)
 
 
-def close(rng: Generator, number: int) -> Drawn:
-    """The same, with followers that have hardly any noise of their own."""
-    return _structural(rng, int(between(rng, 3, 20)), False, 0.15, least=between(rng, 0.005, 0.2))
-
-
 def flawed(rng: Generator, number: int) -> Drawn:
     """With hidden causes, feedback, curves, noisy readings, and drift in everything."""
     return _structural(rng, int(between(rng, 5, 80)), True, 0.2)
@@ -75,7 +70,7 @@ def quiet(rng: Generator, number: int) -> Drawn:
     return Drawn(parts.split(x, sizes), np.zeros((len(sizes), n), bool), edges)
 
 
-def _structural(rng: Generator, n: int, flawed: bool, several: float, least: float = 0.5) -> Drawn:
+def _structural(rng: Generator, n: int, flawed: bool, several: float) -> Drawn:
     sizes = parts.lengths(rng, (max(30, n), 2500), (1, 700) if flawed else (2, 700))
     edges = parts.acyclic(rng, n, rng.uniform(1, 4))
     slopes = edges * rng.uniform(0.2, rng.uniform(0.8, 2 if flawed else 1.2), (n, n))
@@ -84,7 +79,7 @@ def _structural(rng: Generator, n: int, flawed: bool, several: float, least: flo
     if feedback:
         slopes -= slopes.T * (rng.random((n, n)) < 0.3) * rng.uniform(0.1, 0.8)
     own = parts.noise(rng, sum(sizes), n, sometimes(rng, 0.4 if flawed else 0.1, 0.2, 1))
-    scale = between(rng, rng.choice([0.05, 0.3, 0.6]) if flawed else least, 1, n)
+    scale = between(rng, rng.choice([0.05, 0.3, 0.6]) if flawed else 0.5, 1, n)
     scale[~edges.any(0)] = 1
     outside = np.zeros_like(own)
     for _ in range(flawed * rng.integers(3)):

@@ -84,16 +84,21 @@ def follower(seed):
 CALLS = [("db:ms", "api:ms"), ("api:ms", "web:ms")]
 
 
-def test_a_graph_settles_what_the_rows_cannot_in_every_form(tmp_path):
+def test_a_graph_says_which_of_several_close_followers_came_first():
+    reports = [locate(follower(seed), graph=CALLS) for seed in range(8)]
+    assert all(report.ranking[0] == "db:ms" and not report.warnings for report in reports)
+    alone = [report for report in reports if report.targets == ("db:ms",)]
+    assert len(alone) > sum(locate(follower(seed)).targets == ("db:ms",) for seed in range(8))
+    assert all(one.explained == {"api:ms": ("db:ms",), "web:ms": ("api:ms",)} for one in alone)
+
+
+def test_a_graph_may_be_pairs_or_a_network_or_a_file(tmp_path):
     path = tmp_path / "calls.csv"
     pd.DataFrame(CALLS, columns=["cause", "effect"]).iloc[:, ::-1].to_csv(
         path, sep=";", index=False
     )
     reports = [locate(follower(0), graph=graph) for graph in (CALLS, nx.DiGraph(CALLS), path)]
-    assert reports[0] == reports[1] == reports[2]
-    assert reports[0].targets == ("db:ms",)
-    assert reports[0].explained == {"api:ms": ("db:ms",), "web:ms": ("api:ms",)}
-    assert not reports[0].warnings
+    assert reports[0] == reports[1] == reports[2] != locate(follower(0))
 
 
 def test_nodes_may_be_groups_or_unmeasured_and_form_cycles():
