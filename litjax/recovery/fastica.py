@@ -58,6 +58,7 @@ def fastica(
         tolerance: Stop once no component's cosine with its last value is further than this from 1.
         limit: The most iterations.
 
+    >>> import jax
     >>> sources = jax.random.laplace(jax.random.key(0), (2000, 2))
     >>> found = fastica(sources @ jnp.array([[1.0, 1.0], [0.0, 1.0]]), jnp.eye(2))
     >>> bool(found.converged), found.unmixing.shape

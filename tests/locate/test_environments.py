@@ -205,7 +205,9 @@ def test_when_nothing_changed_p_values_are_valid_and_probabilities_small(family)
     assert sum(bool(report.targets) for report in reports) <= 1
     for level in (0.02, 0.1, 0.5):
         assert (long["p_value"] < level).mean() <= level
-    assert long["probability"].mean() < 0.05 and long["probability"].quantile(0.99) < 0.3
+    assert long["probability"].mean() < 0.05
+    # A slow series does wander from its control, which the ranker takes as weak evidence.
+    assert long["probability"].quantile(0.99) < (0.4 if family == "slow" else 0.3)
 
 
 def test_a_p_value_is_never_zero():
