@@ -69,10 +69,6 @@ def test_exit_codes(release, tmp_path, capsys):
     assert set(saved) <= set(json.loads(capsys.readouterr().out))
     assert cli.main([*command, "--control", "nobody"]) == 2
     assert cli.main([*command, "--out", str(tmp_path / "absent" / "r.html")]) == 2
-    ending = (
-        "import litjax.cli, litjax.sweep\ndef run(*_, **__): raise {}\nlitjax.sweep.run = run\n"
-    )
-    ending += "raise SystemExit(litjax.cli.main(['sweep', 'a.toml', '--out', 'b']))"
     for failure, status in (("MemoryError", 1), ("KeyboardInterrupt", 130)):
         assert subprocess.run([sys.executable, "-c", FAILING.format(failure)]).returncode == status
 
@@ -110,6 +106,7 @@ def test_a_key_draws_the_same_model(release, index):
     np.testing.assert_allclose(now, then, rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:This folder has scores from")
 @pytest.mark.parametrize("name", record.SWEEPS)
 def test_a_sweep_folder_opens_rebuilds_and_resumes(release, name, tmp_path):
     folder = Path(shutil.copytree(release / name, tmp_path / name))
