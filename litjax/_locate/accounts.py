@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from litjax._invariance.clustered import assess_units
 from litjax._invariance.distribution import assess_shape
@@ -13,7 +14,7 @@ from litjax._locate import tiling
 from litjax._locate.search import Residuals
 from litjax._locate.study import Study
 from litjax._methods.moments.sparsest_change import TESTS_EACH
-from litjax._ranking.marginals import measure
+from litjax._ranking.marginals import Marginals, measure
 
 _PARENTS = 8  # A report names only the few strongest.
 _CALM_ROWS, _CALM_SHARE = 100, 1 / 3  # What a control needs to show the autocorrelation by itself.
@@ -28,7 +29,8 @@ class Account(NamedTuple):
         log_p: As in `TestResult`. It counts all the tests of a variable, in every account.
         kind: As in `TestResult`.
         shift: The change of the residual's mean, in the table's scaled units.
-        error: Its standard error.
+        error: Its standard error if nothing changed.
+        margin: Half of its 95% interval.
         usual: The residual's standard deviation in the reference, or 0 if it is flat.
         deviation: The same in the environment.
         parents: `int[..., k]`, the variable's predictors, strongest first.
@@ -40,6 +42,7 @@ class Account(NamedTuple):
     kind: np.ndarray
     shift: np.ndarray
     error: np.ndarray
+    margin: np.ndarray
     usual: np.ndarray
     deviation: np.ndarray
     parents: np.ndarray
@@ -101,6 +104,18 @@ def _worth(study: Study, group: list[int], residuals: Residuals) -> np.ndarray:
     return study.worth(group, share)
 
 
+def _student(count: Any) -> np.ndarray:
+    """The standard errors in half of a 95% interval for a mean of `count` values. NaN for one."""
+    return stdtrit(count - 1, 0.975)
+
+
+def _reach(sizes: Marginals, reference: int) -> np.ndarray:
+    """The `error`s in half of a 95% interval, with each side's own spread, after Banerjee."""
+    own = reference * (_student(sizes.rows) * sizes.spread) ** 2
+    usual = sizes.rows * _student(reference) ** 2 * ~sizes.flat
+    return np.sqrt((own + usual) / (reference + sizes.rows))
+
+
 def account(study: Study, group: list[int], residuals: Residuals, test: TestResult) -> Account:
     """Put the residuals' sizes beside their test, over all active columns."""
     columns, control = residuals.columns, study.table.control
@@ -110,10 +125,13 @@ def account(study: Study, group: list[int], residuals: Residuals, test: TestResu
         _worth(study, group, residuals),
     ).at([place for place, d in enumerate(group) if d != control])
     log_p, error = test.log_p, sizes.error * sizes.unit
+    reference = sum(len(residuals.values[d]) for d in group if control in (None, d))
+    margin = error * _reach(sizes, reference)
     if study.units is not None and len(columns):  # The test of rows gives way to that of units.
         units = [study.units[d][residuals.rows[d]] for d in group]
         log_p, error = assess_units([residuals.values[d] for d in group], units)
         log_p = bonferroni(log_p, 2)
+        margin = error * _student(np.inf)  # That error allows for few units already.
     strongest = np.argsort(-np.abs(residuals.slopes), axis=1, kind="stable")[:, :_PARENTS]
 
     def widened(values: np.ndarray, dtype: type = float, *depth: int) -> np.ndarray:
@@ -127,6 +145,7 @@ def account(study: Study, group: list[int], residuals: Residuals, test: TestResu
         kind=widened(test.kind, np.int8),
         shift=widened(sizes.shift * sizes.unit),
         error=widened(error),
+        margin=widened(margin),
         usual=widened(sizes.unit * ~sizes.flat),
         deviation=widened(np.where(sizes.rows > 1, sizes.spread * sizes.unit, np.nan)),
         parents=widened(columns[strongest], np.int32, _PARENTS),

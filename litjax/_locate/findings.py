@@ -98,7 +98,7 @@ class Namer:
         before = change.centre * table.scale + table.centre
         after = before + shift * change.unit * table.scale
         after[np.abs(after) < 10**-_DIGITS * np.abs(before)] = 0
-        error = np.where(np.isfinite(found.error), found.error * table.scale, np.nan)
+        margin = np.where(np.isfinite(found.margin), found.margin * table.scale, np.nan)
         if row < 0:
             shift = _extreme(shifts, np.abs(shifts))
             ratio = _extreme(ratios, np.abs(ratios - 1) / (ratios + 1))
@@ -123,7 +123,7 @@ class Namer:
             "probability": rounded(probability),
             "before": rounded(expand(before, np.nan) * self.gain + self.origin),
             "after": rounded(expand(after, np.nan) * self.gain + self.origin),
-            "_error": rounded(expand(error, np.nan) * np.abs(self.gain)),
+            "_margin": rounded(expand(margin, np.nan) * np.abs(self.gain)),
             "_source": self.study.source.astype(float),  # The same for near-copies.
         }
         source = self.study.source

@@ -13,8 +13,6 @@ from litjax.report.histograms import Distribution, Series
 if TYPE_CHECKING:
     import pandas as pd
 
-_INTERVAL = 1.96  # Standard errors on either side of a shift, for 95%.
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record(Finding):
@@ -63,7 +61,7 @@ class Record(Finding):
             frame = finding.to_frame().reset_index().drop(columns="environment", errors="ignore")
             peaks = [self.environments[peak] if peak >= 0 else None for peak in self._peaks[order]]
             frame.insert(0, "environment", peaks if finding is self else [label] * len(frame))
-            margin = _INTERVAL * finding._columns.get("_error", np.full(len(order), np.nan))[order]
+            margin = finding._columns.get("_margin", np.full(len(order), np.nan))[order]
             frame["shift_low"] = frame["shift"] - margin
             frame["shift_high"] = frame["shift"] + margin
             frame["rows"] = [sizes.get(at) for at in frame["environment"]]

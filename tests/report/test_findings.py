@@ -68,6 +68,15 @@ def test_groups_pool_their_variables_and_change_no_verdict(chain, report):
     assert groups.iloc[0].tolist() == [pytest.approx(pooled), "target", "mek"]
 
 
+@pytest.mark.parametrize(("rows", "spread"), [(4, 1), (4, 5), (200, 5), (200, 0.2)])
+def test_the_interval_is_welchs_when_the_spread_changes_too(rows, spread):
+    rng = np.random.default_rng(0)
+    control, treated = rng.normal(size=(600, 1)), 20 + spread * rng.normal(size=(rows, 1))
+    found = litjax.locate([control, treated], control=0).to_long_frame().iloc[0]
+    welch = stats.ttest_ind(treated[:, 0], control[:, 0], equal_var=False).confidence_interval()
+    assert found["shift_high"] - found["shift_low"] == pytest.approx(np.ptp(welch), rel=0.1)
+
+
 def test_the_long_frame_has_every_cell_with_its_interval(report, tmp_path):
     long = report.to_long_frame()
     assert list(long.columns[:2]) == ["environment", "variable"] and len(long) == 3 * 6
