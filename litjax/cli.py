@@ -5,7 +5,9 @@ import csv
 import io
 import json
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +17,7 @@ from litjax import __version__
 from litjax._core.errors import InputError, printable
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_GRACE = 0.7  # Seconds in which a sweep may save its scores after Ctrl-C.
 _LISTS = {
     "columns": "use only these columns",
     "ignore": "leave these columns out",
@@ -38,6 +41,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     run = None
+
+    def interrupted() -> int:
+        _complain("Interrupted." + " Run the same command to resume." * (run is _sweep), 0)
+        if arguments is None:  # A compiler's thread may still run, and would crash a tidy exit.
+            os._exit(_INTERRUPTED)
+        return _INTERRUPTED
+
+    def interrupt(*_: Any) -> None:
+        """JAX's imports and callbacks can swallow or replace the exception, hence the timer."""
+        sys.excepthook = sys.unraisablehook = lambda *_: None
+        threading.Timer(_GRACE, interrupted).start()
+        raise KeyboardInterrupt
+
+    if arguments is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
     try:
         options = vars(_parser().parse_args(arguments))
         _cache_compilations()
@@ -53,11 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _complain("Out of memory. Use fewer columns or rows.", _FAILED)
     except KeyboardInterrupt:
-        resumes = " Run the same command to resume." * (run is _sweep)
-        _complain(f"Interrupted.{resumes}", _INTERRUPTED)
-        if arguments is None:  # A compiler's thread may still run, and would crash a tidy exit.
-            os._exit(_INTERRUPTED)
-        return _INTERRUPTED
+        return interrupted()
     return 0
 
 

@@ -164,6 +164,23 @@ def test_other_endings_have_no_traceback(monkeypatch, capsys, failure, status):
     assert capsys.readouterr().err.count("\n") == 1
 
 
+@pytest.mark.parametrize("then", ["time.sleep(600)", "raise ImportError"])
+def test_ctrl_c_ends_the_command_even_if_a_library_swallows_it(then):
+    script = f"""
+import signal, sys, time, litjax.cli
+def swallow(**_):
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        {then}
+signal.signal(signal.SIGINT, signal.default_int_handler)
+litjax.cli._locate, sys.argv[1:] = swallow, ["locate", "a.csv"]
+litjax.cli.main()
+"""
+    done = python("-c", script)
+    assert (done.returncode, done.stderr) == (130, "litjax: Interrupted.\n")
+
+
 def test_help_imports_nothing_heavy():
     done = python("-X", "importtime", "-m", "litjax", "locate", "--help")
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
