@@ -99,6 +99,7 @@ class Setting:
             graph: `"random"`, `"scale_free"`, `"chain"`, `"cyclic"`, a matrix
                 `bool[parent, child]`, or edges such as `"0->1, 1->2"`.
             standardise: Give each variable variance 1 in environment 0 before its children see it.
+                A cycle's feedback comes on top.
             effect: A factor on the size of the change.
             measurement_noise: The deviation of a Gaussian error on each value, as a share of the
                 variable's in environment 0.

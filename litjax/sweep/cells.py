@@ -1,11 +1,13 @@
 """A cell's simulator and methods as functions of one model, checked before any work."""
 
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
 
+import cloudpickle
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -130,6 +132,10 @@ class Cell:
         function = partial(self._plugins.find("method", task.method), **options)
         check_call(function, "method", "x", "key")
         if not (running := RUNNING | task.options)["jit"]:
+            try:
+                cloudpickle.dumps(function)
+            except (TypeError, pickle.PicklingError) as error:
+                raise InputError(f"It cannot be sent to a worker process: {error}.") from None
             return Plain(function, running["timeout"])
         if declared and declared.runs_on_numpy and self.config.repeats[task.name] <= _FEW:
             fed = declared.takes_moments or self.config.draw == "rows"

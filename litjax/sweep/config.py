@@ -161,6 +161,7 @@ def _tasks(axes: dict[str, Any], items: list[Any], plugins: Plugins) -> Iterator
         label = check_name("method", entry["name"]) if "name" in entry else label
         shared = {key: point[key] for key in OPTIONS if key in point}
         passed, shown = _options(shared | own, None if method in METHODS else function)
+        shown = {key: value for key, value in shown.items() if key not in RUNNING}
         yield Task(cell, method, passed, {**columns, "method": label, **shown})
 
 
@@ -211,7 +212,7 @@ def _cell(point: dict[str, Any], simulator: Any) -> tuple[dict[str, Any], dict[s
             and key not in accepted
             and all(p.kind != p.VAR_KEYWORD for p in parameters)
         ):
-            choices = ["setting", *accepted, *OPTIONS]
+            choices = ["setting", *accepted, *OPTIONS, "methods", "repeats"]
             raise InputError(f"In setting {name!r}: {unknown('grid key', key, choices)}")
         if key in values:
             _column(key, value=None if key == "graph" else value)

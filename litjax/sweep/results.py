@@ -20,7 +20,7 @@ from litjax.simulate.settings import SETTINGS
 from litjax.sweep import figures, store
 from litjax.sweep.figures import MEASURES
 from litjax.sweep.scoring import METRICS, OPTIONAL, SCORES
-from litjax.sweep.tasks import OPTIONS, describe
+from litjax.sweep.tasks import OPTIONS, Task, describe, digest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,31 +58,31 @@ class Results:
     def differences(self, baseline: str | None = None, metric: str = "f1") -> pd.DataFrame:
         """Each method's `metric` less the `baseline` method's, paired on the models both scored.
 
-        The baseline is by default the folder's first method. A row holds the `difference`, with
+        The baseline is by default each cell's first method. A row holds the `difference`, with
         its `se` and its 95% interval from `low` to `high`.
         """
         tasks = store.tasks_of(self.manifest)
         labels = list(dict.fromkeys(task.label for task in tasks.values()))
-        baseline = labels[0] if baseline is None else baseline
-        for what, name, known in (
-            ("method", baseline, labels),
-            ("metric", metric, _metrics(self.manifest)),
-        ):
-            if name not in known:
-                raise unknown(what, name, known)
+        if baseline not in (None, *labels):
+            raise unknown("method", baseline, labels)
+        if metric not in _metrics(self.manifest):
+            raise unknown("metric", metric, _metrics(self.manifest))
 
         def values(name: str) -> np.ndarray:
             return np.concatenate(
                 [part[metric] for part in _parts(self.folder, self.manifest, name)], dtype=float
             )
 
-        rows, names = [], self.summary["task"]
-        for base in names[self.summary["method"] == baseline]:
-            theirs = values(base)
-            for name in (n for n in names if n != base and tasks[n].cell == tasks[base].cell):
-                ours = values(name)[: len(theirs)]
-                sums = _sums(ours - theirs[: len(ours)])
-                rows.append([name, baseline, base, int(sums[0]), *_estimate(*sums)])
+        rows, names, cells = [], self.summary["task"], defaultdict(list)
+        for name in filter(set(names).__contains__, tasks):
+            cells[digest(tasks[name].cell)].append(name)
+        for cell in cells.values():
+            for base in [n for n in cell if tasks[n].label == baseline] if baseline else cell[:1]:
+                theirs, label = values(base), _spelled(tasks[base], [tasks[n] for n in cell])
+                for name in (n for n in cell if n != base):
+                    ours = values(name)[: len(theirs)]
+                    sums = _sums(ours - theirs[: len(ours)])
+                    rows.append([name, label, base, int(sums[0]), *_estimate(*sums)])
         columns = ["task", "baseline", "baseline_task", "pairs", "difference", "se", "low", "high"]
         described = self.summary.iloc[:, : self.summary.columns.get_loc("repeats")].join(names)
         return described.merge(pd.DataFrame(rows, columns=columns), on="task")
@@ -105,6 +105,7 @@ class Results:
             notes.append(f"{label} was given the true number of changing noises.")
         if summary["failed"].any():
             notes.append(f"{summary['failed'].sum()} models failed, and score 0.")
+            notes.append("The columns status and error of results.parquet give the causes.")
         for label, error in summary.groupby("method")["error"].max().items():
             notes += [f"An error of {label}: {error!r}"] if error else []
         if summary["flagged"].any():
@@ -147,6 +148,13 @@ def publish(folder: Path) -> Results:
         with store.replacing(folder / "figures" / f"{setting.replace(':', '.')}.png") as file:
             results.plot(setting).savefig(file, format="png", dpi=130)
     return results
+
+
+def _spelled(task: Task, others: list[Task]) -> str:
+    """A task's label, with the options that tell it from others of that label."""
+    alike = [other.columns for other in others if other.label == task.label]
+    own = {k: v for k, v in task.columns.items() if any(each.get(k, v) != v for each in alike)}
+    return f"{task.label} with {describe(own)}" if own else task.label
 
 
 def _varying(summary: pd.DataFrame) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from litjax._core.errors import InputError
+from litjax._core.errors import InputError, unknown
 from litjax._core.solution import Solution, Status
 from litjax.scores import compare
 from litjax.sweep.plugins import Functions
@@ -33,6 +33,8 @@ def fields(answer: Any, shape: tuple[int, ...]) -> Answers:
     """The arrays in one answer to data of this `shape`: a mask, or a dict or object of fields."""
     given = answer if isinstance(answer, Mapping) else {}
     names = (*Solution._fields, "by_environment")
+    for name in given.keys() - set(names):
+        raise unknown("key of a method's answer", name, names)
     found = {name: given.get(name, getattr(answer, name, None)) for name in names}
     found = {"targets": answer} | {key: value for key, value in found.items() if value is not None}
     check_mask("A method's targets", found["targets"], shape[-1:])

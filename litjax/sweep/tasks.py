@@ -73,5 +73,6 @@ def check_labels(tasks: list[Task]) -> None:
         if first.name != task.name:
             one, other = (describe(each.cell | each.options) for each in (first, task))
             raise InputError(
-                f"({one}) and ({other}) would look the same in the results. Write it the first way."
+                f"({one}) and ({other}) would look the same in the results. Write it the first "
+                "way, or give the method another name."
             )

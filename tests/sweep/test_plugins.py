@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import select
+import threading
 import time
 
 import numpy as np
@@ -128,6 +129,39 @@ def test_a_bad_metric_is_refused_by_name(toys, tmp_path, metric, words):
     with pytest.raises(InputError, match=words):
         config = toys.CONFIG | {"metrics": "own"}
         sweep.run(config, tmp_path, progress=False, metrics={"own": metric}, **toys.PLUGINS)
+
+
+def test_a_method_that_cannot_run_as_meant_is_refused(toys, tmp_path):
+    lock = threading.Lock()
+    methods = {
+        "misspelt": lambda x, key: {"targets": x[0, 0] > 0, "scores": x[0, 0]},
+        "locked": lambda x, key: lock,
+    }
+    for method, words in [
+        ("misspelt", "'scores'. Did you mean 'score'"),
+        ({"name": "locked", "jit": False}, "cannot be sent to a worker"),
+        ({"name": "misspelt", "jit": False, "timeout": [1, 5]}, "give the method another name"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            config = toys.CONFIG | {"methods": [method]}
+            sweep.run(config, tmp_path / "out", **toys.PLUGINS | {"methods": methods})
+    assert not (tmp_path / "out").exists()
+
+
+def test_each_cell_has_a_baseline_that_says_which_it_is(toys, tmp_path, undrawn):
+    def cut(x, key, alpha=0.5):
+        return x[0, 0] > alpha
+
+    grids = [
+        {"setting": "shifted", "variables": 3, "methods": "one", "alpha": [0.1, 0.2]},
+        {"setting": "shifted", "variables": 4, "methods": ["two", "three"]},
+    ]
+    own = toys.PLUGINS | {"methods": dict.fromkeys(["one", "two", "three"], cut)}
+    found = sweep.run({"repeats": 4, "grid": grids}, tmp_path, progress=False, **own).differences()
+    assert found[["method", "alpha", "baseline"]].to_numpy().tolist() == [
+        ["one", 0.2, "one with alpha=0.1"],
+        ["three", 0.5, "two"],
+    ]
 
 
 def test_each_grid_may_have_its_own_methods_and_repeats(run_toy, toys, whole):
