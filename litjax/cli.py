@@ -50,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     def interrupt(*_: Any) -> None:
         """JAX's imports and callbacks can swallow or replace the exception, hence the timer."""
-        sys.excepthook = sys.unraisablehook = lambda *_: None
+        sys.excepthook, sys.unraisablehook = lambda *_: None, lambda _: None
         threading.Timer(_GRACE, interrupted).start()
         raise KeyboardInterrupt
 
