@@ -42,7 +42,7 @@ def main() -> None:
     rows = {
         "draw the model and its rows": cpu_seconds(lambda key: model(key).x.mT, 1),
         "means and covariances": cpu_seconds(lambda key: moments.estimate(model(key).x), 1),
-        "search, test, score and save": swept(CELL, "rows", 1000)[0].cpu,
+        "search, test, score and save": swept(CELL, "rows", 3200)[0].cpu,
     }
     drawn = {
         "draw the model and its moments": cpu_seconds(lambda k: model(k, draw="moments").x, 32),

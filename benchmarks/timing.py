@@ -17,6 +17,7 @@ from litjax import sweep
 from litjax.sweep import budget
 
 CELL = {"variables": 12, "environments": 16, "samples": 5000}
+LONG = 1280  # Enough repeats for a sweep to draw and solve in one program, at its steady rate.
 
 
 class Cost(NamedTuple):
@@ -44,7 +45,8 @@ def clock(call: Callable[[], Any], models: int, seconds: float, threads: int = 1
 
 
 def swept(cell: dict[str, Any], draw: str, repeats: int) -> tuple[Cost, float, float]:
-    """The cost of a model in a real sweep, the seconds spent compiling, and the mean F1."""
+    """The cost of a model in a long sweep, the seconds spent compiling, and the mean F1."""
+    repeats = max(repeats, LONG)
     config = {"repeats": repeats, "draw": draw, "grid": cell}
     with tempfile.TemporaryDirectory() as folder:
         results = sweep.run(config, folder, progress=False)
