@@ -169,8 +169,14 @@ def read_parts(folder: Path, task: str) -> Iterator[pa.Table]:
         try:
             file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
             table = file.read(use_threads=False).replace_schema_metadata()
-            kinds = {(field.name, field.type.to_pandas_dtype()) for field in table.schema}
-        except (OSError, ValueError, NotImplementedError, pa.ArrowException):
+            # Before version 27, pyarrow misreads a column that has lost its codec or its nulls.
+            stored = file.metadata.row_group(0)
+            kinds = {
+                (field.name, field.type.to_pandas_dtype())
+                for at, field in enumerate(table.schema)
+                if field.nullable and stored.column(at).compression == "ZSTD"
+            }
+        except (OSError, ValueError, IndexError, NotImplementedError, pa.ArrowException):
             return
         if not (table.num_rows and kinds >= SCORES.items()):
             return

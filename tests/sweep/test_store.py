@@ -115,6 +115,7 @@ def test_no_flipped_bit_in_a_footer_changes_a_score(whole, tmp_path, sealed):
         path.write_bytes(damaged)
         for table in store.read_parts(tmp_path, "task"):
             assert table.to_string(preview_cols=99) == expected.to_string(preview_cols=99)
+            assert table.to_pandas().equals(expected.to_pandas())
 
 
 def test_a_repeats_key_is_the_cells_folded_with_the_repeat():
