@@ -1,6 +1,6 @@
 """How a model's cost grows with variables, environments and rows.
 
-Run `python -m benchmarks.growth`. Most of its time goes to compiling a program for each cell.
+Run `python -m benchmarks.growth`. It compiles a program for each cell, and takes some minutes.
 """
 
 import argparse
@@ -9,7 +9,7 @@ import math
 from benchmarks.timing import CELL, machine, swept, table
 
 STEPS = {"variables": (6, 24, 48), "environments": (4, 64), "samples": (500, 50_000)}
-NUMBERS = 3e8  # Each cell runs until about this many have been drawn, which takes a few seconds.
+NUMBERS = 3e8  # Each cell draws at least this many, which takes a few seconds.
 
 
 def cost(cell: dict[str, int], draw: str) -> float:

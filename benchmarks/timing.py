@@ -14,10 +14,9 @@ from typing import Any, NamedTuple
 import jax
 
 from litjax import sweep
-from litjax.sweep import budget
+from litjax.sweep import budget, program
 
 CELL = {"variables": 12, "environments": 16, "samples": 5000}
-LONG = 1280  # Enough repeats for a sweep to draw and solve in one program, at its steady rate.
 
 
 class Cost(NamedTuple):
@@ -46,7 +45,7 @@ def clock(call: Callable[[], Any], models: int, seconds: float, threads: int = 1
 
 def swept(cell: dict[str, Any], draw: str, repeats: int) -> tuple[Cost, float, float]:
     """The cost of a model in a long sweep, the seconds spent compiling, and the mean F1."""
-    repeats = max(repeats, LONG)
+    repeats = max(repeats, program.LONG * 5 // 4)  # Only a long sweep runs at the steady rate.
     config = {"repeats": repeats, "draw": draw, "grid": cell}
     with tempfile.TemporaryDirectory() as folder:
         results = sweep.run(config, folder, progress=False)

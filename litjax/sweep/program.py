@@ -21,7 +21,7 @@ from litjax.sweep.pool import Pool
 _COPIES = 8  # Before it is compiled, a program is taken to hold this many of its largest array.
 _CACHE = 2**19  # On a CPU, a batch's data stays within a core's own cache.
 _WIDEST_ON_CPU, _WIDEST = 64, 2**15  # Beyond these, a batch has no overhead left to spread.
-_LONG = 1024  # Beyond these repeats, the rate counts for more than each method's own time.
+LONG = 1024  # Beyond these repeats, the rate counts for more than each method's own time.
 _STEPS = 32  # Batches in a fused call on a CPU, where a call costs up to a millisecond.
 _MANY = 64  # Among this many batches, a second compilation for wider ones costs little.
 _KEPT = 16  # Compiled programs held for later cells. Each takes tens of megabytes.
@@ -51,7 +51,7 @@ def layout_for(cell: Cell, task: int, allowed: int) -> Layout:
     There the width follows from the cell alone, so that the rounding is the same in every run.
     """
     devices, repeats = jax.local_device_count(), cell.config.repeats[cell.tasks[task].name]
-    declared, long = cell.declared(task), repeats > _LONG
+    declared, long = cell.declared(task), repeats > LONG
     if isinstance(cell.method(task), Plain):
         return Layout()
     if not on_cpu():
