@@ -11,7 +11,7 @@ from litjax.simulate.randomness import Stream
 
 
 class Changes(NamedTuple):
-    """Each mechanism in each environment. Every array is `(environments, variables)`.
+    """Each mechanism in each environment. The arrays are `(environments, variables)`.
 
     Attributes:
         hit: Where the mechanism is intervened on.
@@ -19,6 +19,7 @@ class Changes(NamedTuple):
         scale: The noise's standard deviation.
         gain: The factor on the parents' effect, or `None` for 1.
         reshaped: The share of the noise's variance that is of another family, or `None` for 0.
+        spread: Turns a number from the paper's ranges into a standard deviation.
     """
 
     hit: Array
@@ -26,18 +27,20 @@ class Changes(NamedTuple):
     scale: Array
     gain: Array | None = None
     reshaped: Array | None = None
+    spread: Callable[[Array], Array] = jnp.sqrt
 
 
-def baseline(stream: Stream, hit: Array) -> Changes:
-    """Noise variances from U(1, 3), the same in every environment."""
-    scale = jnp.broadcast_to(jnp.sqrt(stream.uniform(hit.shape[1:], 1, 3)), hit.shape)
-    return Changes(hit, jnp.zeros_like(scale), scale)
+def baseline(stream: Stream, hit: Array, deviations: bool) -> Changes:
+    """Noise variances, or else `deviations`, from U(1, 3), the same in every environment."""
+    spread = jnp.positive if deviations else jnp.sqrt
+    scale = jnp.broadcast_to(spread(stream.uniform(hit.shape[1:], 1, 3)), hit.shape)
+    return Changes(hit, jnp.zeros_like(scale), scale, spread=spread)
 
 
 def _regimes(stream: Stream, base: Changes, effect: float) -> Changes:
     environments = base.hit.shape[0]
     late = jnp.arange(environments)[:, None] >= environments // 2
-    scale = jnp.sqrt(stream.uniform(base.hit.shape, 1, 5) + 4 * late)
+    scale = base.spread(stream.uniform(base.hit.shape, 1, 5) + 4 * late)
     if effect != 1:
         scale = scale[0] * (scale / scale[0]) ** effect
     return base._replace(scale=jnp.where(base.hit.any(0), scale, base.scale))

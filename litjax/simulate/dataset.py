@@ -42,40 +42,47 @@ def generate(
     observed: int,
     mechanism: mechanisms.Mechanism,
     recipe: Recipe,
+    deviations: bool,
 ) -> Dataset:
     """Draw data in which the mechanisms at `hit`, `bool[environments, variables]`, are changed."""
-    base_stream, change_stream, weight_stream, noise_stream, shape_stream, reading_stream = (
-        stream.split(6)
-    )
-    linear = mechanism in (mechanisms.linear, mechanisms.signed_linear)
+    base_stream, change_stream, weight_stream, noise_stream, *later = stream.split(7)
+    shape_stream, reading_stream, response_stream = later
+    linear = mechanism if isinstance(mechanism, mechanisms.Linear) else None
     if graph.cyclic is not None and not linear:
-        raise InputError("A graph with cycles needs the setting linear, latent or screen.")
+        raise InputError("A graph with cycles needs a linear setting, such as linear or screen.")
     if recipe.change == "slopes":
         hit &= graph.edges.any(0)  # A root has no slope to change.
-    changes = KINDS[recipe.change](change_stream, baseline(base_stream, hit), recipe.effect)
+    base = baseline(base_stream, hit, deviations)
+    changes = KINDS[recipe.change](change_stream, base, recipe.effect)
     parts = mechanisms.Parts(weight_stream, graph, changes, recipe)
     truth = hit.any(0)[:observed], hit[:, :observed], graph.edges, hit.any(0)
 
     if recipe.draw == "moments":
-        gaussian = recipe.noise == "gaussian" and recipe.change != "shape"
+        gaussian = (
+            recipe.noise == "gaussian" and recipe.change != "shape" and recipe.responders == 1
+        )
         plain = not (recipe.autocorrelation or recipe.measurement_noise or recipe.gaps)
         if not (linear and gaussian and plain and recipe.samples > recipe.variables):
             raise InputError(
                 'draw="moments" is exact only for a linear model with independent Gaussian rows, '
-                'read without noise or gaps, and more of them than variables. Use draw="rows".'
+                "all responding, read without noise or gaps, and more of them than variables. "
+                'Use draw="rows".'
             )
-        mixing = mechanisms.mixing(parts, mechanism is mechanisms.signed_linear)[..., :observed, :]
+        mixing = linear.mixing(parts)[..., :observed, :]
         return Dataset(draw_moments(noise_stream, mixing, changes, recipe.samples), *truth, None)
 
     shape = (*hit.shape, recipe.samples)
+    if recipe.responders < 1:
+        luck = response_stream.uniform((len(hit), 1, recipe.samples))
+        parts = parts._replace(reached=luck <= recipe.responders)
     noises = FAMILIES[recipe.noise](noise_stream, shape)
     if changes.reshaped is not None:
         other = FAMILIES["gaussian" if recipe.noise == "exponential" else "exponential"]
-        share = changes.reshaped[..., None]
+        share = parts.by_row(changes.reshaped)
         noises = jnp.sqrt(1 - share) * noises + jnp.sqrt(share) * other(shape_stream, shape)
     if recipe.autocorrelation:
         noises = autocorrelate(noises, recipe.autocorrelation)
-    noises = changes.mean[..., None] + changes.scale[..., None] * noises
+    noises = parts.by_row(changes.mean) + parts.by_row(changes.scale) * noises
     x = _read(reading_stream, mechanism(parts, noises)[:, :observed], recipe)
     return Dataset(x.mT, *truth, noises.mT)
 

@@ -4,6 +4,7 @@ Each mechanism maps `Parts` and noises `(environments, variables, samples)` to v
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -24,12 +25,21 @@ _FEEDBACK_DOUBLINGS = 8  # After 2**8 steps, what is left of a loop is below flo
 
 
 class Parts(NamedTuple):
-    """What a mechanism is built from. `stream` is for its weights."""
+    """What a mechanism is built from. `stream` is for its weights.
+
+    `reached` is `bool[environments, 1, samples]`, the rows that respond, or `None` for all.
+    """
 
     stream: Stream
     graph: Graph
     changes: Changes
     recipe: Recipe
+    reached: Array | None = None
+
+    def by_row(self, values: Array | None) -> Array:
+        """A field of `changes` with an axis of rows. An unreached row has environment 0's."""
+        rows = (jnp.ones_like(self.changes.scale) if values is None else values)[..., None]
+        return rows if self.reached is None else jnp.where(self.reached, rows, rows[0])
 
 
 Mechanism = Callable[[Parts, Array], Array]
@@ -39,23 +49,46 @@ def _weights(stream: Stream, shape: tuple[int, ...]) -> Array:
     return stream.uniform(shape, 0.5, 1.0)
 
 
-def mixing(parts: Parts, signed: bool) -> Array:
-    """The map from noises to variables of a linear model: `([environments,] n, n)`."""
-    graph, gain = parts.graph, parts.changes.gain
-    size_stream, sign_stream = parts.stream.split()
-    slopes = (graph.edges * _weights(size_stream, graph.edges.shape)).T
-    if signed:
-        slopes *= sign_stream.signs(slopes.shape)
-    doublings = (graph.order.size - 1).bit_length() - 1
-    if graph.cyclic is not None:
-        # One factor serves every environment, so that only the targets' mechanisms differ.
-        load = jnp.abs(slopes * graph.cyclic.T).sum(1) * (1 if gain is None else abs(gain).max(0))
-        slopes /= jnp.where(graph.cyclic.T, jnp.maximum(load / _FEEDBACK, 1)[:, None], 1)
-        doublings += _FEEDBACK_DOUBLINGS
-    if not parts.recipe.standardise:
-        return _paths(slopes, gain, doublings)
-    divisors = _divisors(slopes, graph.order, parts.changes.scale[0])
-    return _paths(slopes / divisors[:, None], gain, doublings) / divisors
+@dataclass(frozen=True)
+class Linear:
+    """A sum of the parents with weights from U(0.5, 1), plus the noise.
+
+    Attributes:
+        signed: Give each weight a random sign.
+        unit: Scale a variable's weights on all others to length 1, before the graph masks them.
+    """
+
+    signed: bool = False
+    unit: bool = False
+
+    def __call__(self, parts: Parts, noises: Array) -> Array:
+        """The values of these noises."""
+        mixing = self.mixing(parts)
+        if parts.reached is None or parts.changes.gain is None:
+            return _mixed(mixing, noises)
+        return jnp.where(parts.reached, _mixed(mixing, noises), _mixed(mixing[0], noises))
+
+    def mixing(self, parts: Parts) -> Array:
+        """The map from noises to variables: `([environments,] n, n)`."""
+        graph, gain = parts.graph, parts.changes.gain
+        size_stream, sign_stream = parts.stream.split()
+        sizes = _weights(size_stream, graph.edges.shape)
+        if self.unit:
+            sizes /= jnp.linalg.norm(sizes, axis=1, keepdims=True)
+        slopes = (graph.edges * sizes).T
+        if self.signed:
+            slopes *= sign_stream.signs(slopes.shape)
+        doublings = (graph.order.size - 1).bit_length() - 1
+        if graph.cyclic is not None:
+            # One factor serves every environment, so that only the targets' mechanisms differ.
+            most = 1 if gain is None else abs(gain).max(0)
+            load = jnp.abs(slopes * graph.cyclic.T).sum(1) * most
+            slopes /= jnp.where(graph.cyclic.T, jnp.maximum(load / _FEEDBACK, 1)[:, None], 1)
+            doublings += _FEEDBACK_DOUBLINGS
+        if not parts.recipe.standardise:
+            return _paths(slopes, gain, doublings)
+        divisors = _divisors(slopes, graph.order, parts.changes.scale[0])
+        return _paths(slopes / divisors[:, None], gain, doublings) / divisors
 
 
 def _paths(slopes: Array, gain: Array | None, doublings: int) -> Array:
@@ -85,23 +118,12 @@ def _mixed(matrix: Array, noises: Array) -> Array:
     return matmul(jnp.broadcast_to(matrix, (len(noises), *matrix.shape[-2:])), noises)
 
 
-def linear(parts: Parts, noises: Array) -> Array:
-    """A sum of the parents with weights from U(0.5, 1), plus the noise."""
-    return _mixed(mixing(parts, signed=False), noises)
-
-
-def signed_linear(parts: Parts, noises: Array) -> Array:
-    """As `linear`, with a random sign on each weight."""
-    return _mixed(mixing(parts, signed=True), noises)
-
-
 def _in_order(parts: Parts, noises: Array, rule: Callable[[Array, Array, Array], Array]) -> Array:
     """Fill in `rule(variable, values, gain)` for each variable after its parents."""
-    gain = parts.changes.gain
-    gains = jnp.ones_like(noises[..., 0]) if gain is None else gain
+    gains = parts.by_row(parts.changes.gain)
 
     def step(values: Array, variable: Array) -> tuple[Array, None]:
-        value = rule(variable, values, gains[:, variable, None])
+        value = rule(variable, values, gains[:, variable])
         if parts.recipe.standardise:
             value = (value - value[0].mean()) / value[0].std()
         return values.at[:, variable].set(value), None
@@ -112,8 +134,8 @@ def _in_order(parts: Parts, noises: Array, rule: Callable[[Array, Array, Array],
 def perceptron(parts: Parts, noises: Array) -> Array:
     """One hidden layer of leaky ReLUs over the parents and the noise, all weights U(0.5, 1).
 
-    The paper sums `width` units. Without a width, the mean of a few keeps a variable on the scale
-    of its inputs, however deep the graph is.
+    The value is the sum of `width` units. Without a width, the mean of a few keeps a variable on
+    the scale of its inputs, however deep the graph is.
     """
     n, width = parts.graph.order.size, parts.recipe.width
     weights = _weights(parts.stream, (n, width or _AVERAGED_UNITS, n + 3))
@@ -128,15 +150,42 @@ def perceptron(parts: Parts, noises: Array) -> Array:
     return _in_order(parts, noises, rule)
 
 
+def narrow_perceptron(parts: Parts, noises: Array) -> Array:
+    """The authors' network: a hidden unit for each input, and a leaky ReLU after both layers."""
+    edges, n = parts.graph.edges, parts.graph.order.size
+    weights = _weights(parts.stream, (n, n, n + 4))
+
+    def rule(variable: Array, values: Array, gain: Array) -> Array:
+        inner, (own, bias, outer, last) = weights[variable, :, :n], weights[variable, :, n:].T
+        parents = einsum("hi,dis->dhs", inner * edges[:, variable], values)
+        hidden = gain[:, None] * parents + own[:, None] * noises[:, variable, None] + bias[:, None]
+        outer *= jnp.arange(n) <= edges[:, variable].sum()
+        total = (outer[:, None] * jax.nn.leaky_relu(hidden, 0.2)).sum(1)
+        return jax.nn.leaky_relu(total + last[0], 0.2)
+
+    return _in_order(parts, noises, rule)
+
+
+def location_scale(parts: Parts, noises: Array) -> Array:
+    """`z + hypot(0.5, z) * noise`, where `z` is the standardised weighted sum of the parents."""
+    slopes = parts.graph.edges * _weights(parts.stream, parts.graph.edges.shape)
+
+    def rule(variable: Array, values: Array, gain: Array) -> Array:
+        total = (slopes[:, variable, None] * values).sum(1)
+        z = gain * total / jnp.where(slopes[:, variable].any(), total.std(), 1)
+        return z + jnp.hypot(0.5, z) * noises[:, variable]
+
+    return _in_order(parts, noises, rule)
+
+
 def bends(parts: Parts, noises: Array) -> Array:
     """The noise plus, for each standardised parent, 3 times `tanh(2z)`, `|z|` or `sin(1.5z)`."""
-    graph, gain, n = parts.graph, parts.changes.gain, parts.graph.order.size
+    graph, gains, n = parts.graph, parts.by_row(parts.changes.gain), parts.graph.order.size
     chosen = jax.nn.one_hot(parts.stream.bits((n, n)) % 3, 3, dtype=noises.dtype)
     chosen *= graph.edges[..., None]
-    gains = jnp.ones_like(noises[..., 0]) if gain is None else gain
 
     def step(effects: Array, variable: Array) -> tuple[Array, Array]:
-        value = noises[:, variable] + gains[:, variable, None] * effects[:, variable]
+        value = noises[:, variable] + gains[:, variable] * effects[:, variable]
         z = value / value.std()
         curves = 3 * jnp.stack([jnp.tanh(2 * z), jnp.abs(z), jnp.sin(1.5 * z)])
         return effects + einsum("ic,cds->dis", chosen[variable], curves), value

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import networkx as nx
 from jax import Array
+from scipy.special import bdtrc
 
 from litjax._core.graphs import descendants
 from litjax.simulate.randomness import Stream
@@ -94,8 +95,11 @@ GRAPHS: dict[str, Callable[[Stream, int, float], Graph]] = {
 }
 
 
-def draw_graph(stream: Stream, recipe: Recipe, hidden: int = 0) -> Graph:
-    """The recipe's graph. In a drawn one, each of the last `hidden` has two observed children."""
+def draw_graph(stream: Stream, recipe: Recipe, hidden: int = 0, redrawn: bool = False) -> Graph:
+    """The recipe's graph. In a drawn one, each of the last `hidden` has two observed children.
+
+    One that has too few is given more, or else its edges are `redrawn` until it has enough.
+    """
     total = recipe.variables
     if not isinstance(recipe.graph, str):
         return _given(recipe.graph, total)
@@ -107,7 +111,12 @@ def draw_graph(stream: Stream, recipe: Recipe, hidden: int = 0) -> Graph:
     if recipe.hidden_parents:
         return _hide(edge_stream, family(inner_stream, total, recipe.degree), observed)
     inner = family(inner_stream, observed, chance * (observed - 1))
-    drawn = (edge_stream.uniform((hidden, observed)) <= chance).sum(1, keepdims=True)
+    luck = edge_stream.uniform((hidden, observed))
+    if redrawn:  # The count is then binomial given that it is above 1, so invert that law.
+        above = bdtrc(range(1, observed), observed, min(chance, 1)).astype("float32")
+        drawn = 1 + (luck[:, :1] * above[0] <= above).sum(1, keepdims=True) * (chance > 0)
+    else:
+        drawn = (luck <= chance).sum(1, keepdims=True)
     children = random_ranks(pair_stream, (hidden, observed)) < jnp.maximum(drawn, 2)
     edges = jnp.pad(jnp.concatenate([inner.edges, children]), ((0, 0), (0, hidden)))
     cyclic = None if inner.cyclic is None else jnp.pad(inner.cyclic, (0, hidden))

@@ -18,6 +18,7 @@ _NUMBERS = {
     "effect": (lambda value: 0 < value < math.inf, "be a number above 0"),
     "measurement_noise": (lambda value: 0 <= value < math.inf, "be a number of at least 0"),
     "gaps": (lambda value: 0 <= value < 1, "be a share of at least 0 and below 1"),
+    "responders": (lambda value: 0 < value <= 1, "be a share above 0 and at most 1"),
 }
 
 
@@ -41,6 +42,7 @@ class Recipe:
     gaps: float = 0.0
     width: int | None = None
     hidden_parents: bool | None = None
+    responders: float = 1.0
 
     def checked(self, **given: Any) -> "Recipe":
         """This recipe with the `given` values that are not `None`. The setting checks names."""

@@ -41,7 +41,9 @@ def _own_targets(stream: Stream, recipe: Recipe) -> tuple[Graph, Array, int]:
     return draw_graph(graph_stream, recipe), chosen, recipe.variables
 
 
-def _hidden_targets(stream: Stream, recipe: Recipe) -> tuple[Graph, Array, int]:
+def _hidden_targets(
+    stream: Stream, recipe: Recipe, redrawn: bool = False
+) -> tuple[Graph, Array, int]:
     if recipe.variables < 3:
         raise InputError(f"The latent setting needs at least 3 variables, not {recipe.variables}.")
     graph_stream, seen_stream, hidden_stream = stream.split(3)
@@ -51,7 +53,7 @@ def _hidden_targets(stream: Stream, recipe: Recipe) -> tuple[Graph, Array, int]:
     unseen = max(min(int(_HIDDEN_SHARE * hidden), count), count - observed)
     seen = random_ranks(seen_stream, (observed,)) < count - unseen
     chosen = jnp.concatenate([seen, random_ranks(hidden_stream, (hidden,)) < unseen])
-    return draw_graph(graph_stream, recipe, hidden), chosen, observed
+    return draw_graph(graph_stream, recipe, hidden, redrawn), chosen, observed
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Setting:
     design: Design
     mechanism: mechanisms.Mechanism
     defaults: Recipe = field(default_factory=Recipe)
+    deviations: bool = False  # The paper's ranges are of standard deviations, not variances.
 
     def __call__(
         self,
@@ -82,6 +85,7 @@ class Setting:
         gaps: float = 0.0,
         width: int | None = None,
         hidden_parents: bool | None = None,
+        responders: float = 1.0,
     ) -> Dataset:
         """Draw a model and its data. Only `key` may be traced; `None` is the setting's default.
 
@@ -106,6 +110,8 @@ class Setting:
             gaps: The share of values that are NaN, at random.
             width: In `mlp`, the number of hidden units.
             hidden_parents: In `latent`, let hidden variables have parents.
+            responders: The chance that an environment's intervention reaches a row. The other
+                rows follow environment 0's model.
 
         >>> screen(jax.random.key(0), variables=5, samples=100).x.shape
         (6, 100, 5)
@@ -127,17 +133,25 @@ def _draw(key: Array, setting: Setting, recipe: Recipe) -> Dataset:
     design_stream, data_stream = Stream.of(key).split()
     graph, chosen, observed = setting.design(design_stream, recipe)
     hit = chosen & (jnp.arange(recipe.environments) > 0)[:, None]
-    return generate(data_stream, graph, hit, observed, setting.mechanism, recipe)
+    return generate(
+        data_stream, graph, hit, observed, setting.mechanism, recipe, setting.deviations
+    )
 
 
 _SCREEN = Recipe(variables=20, environments=6, samples=1000, degree=2.0, change="shift")
+_NETWORK = Recipe(samples=3000, noise="laplace")
+_UNIT = mechanisms.Linear(unit=True)
 
-linear = Setting(_same_targets, mechanisms.linear)
+linear = Setting(_same_targets, mechanisms.Linear())
 mlp = Setting(_same_targets, mechanisms.perceptron, Recipe(samples=3000, noise="laplace", width=8))
-nonlinear = Setting(_same_targets, mechanisms.perceptron, Recipe(samples=3000, noise="laplace"))
-latent = Setting(_hidden_targets, mechanisms.linear, Recipe(hidden_parents=False))
+nonlinear = Setting(_same_targets, mechanisms.perceptron, _NETWORK)
+latent = Setting(_hidden_targets, mechanisms.Linear(), Recipe(hidden_parents=False))
 bent = Setting(_same_targets, mechanisms.bends)
-screen = Setting(_own_targets, mechanisms.signed_linear, _SCREEN)
+screen = Setting(_own_targets, mechanisms.Linear(signed=True), _SCREEN)
 counts = Setting(_own_targets, mechanisms.poisson, _SCREEN)
+location_scale = Setting(_same_targets, mechanisms.location_scale, _NETWORK)
+paper_linear = Setting(_same_targets, _UNIT, deviations=True)
+paper_mlp = Setting(_same_targets, mechanisms.narrow_perceptron, _NETWORK, deviations=True)
+paper_latent = Setting(partial(_hidden_targets, redrawn=True), _UNIT, deviations=True)
 
 SETTINGS = {name: value for name, value in globals().items() if isinstance(value, Setting)}

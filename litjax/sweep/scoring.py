@@ -26,7 +26,6 @@ SCORES = {
 }
 OPTIONAL = ("average_precision", "top1", "environment_f1")  # Of fields that an answer may lack.
 METRICS = (*OPTIONAL, "seconds")
-_FAILURES = int(Status.NOT_FINITE | Status.SINGULAR)
 
 
 def fields(answer: Any, shape: tuple[int, ...]) -> Answers:
@@ -66,7 +65,7 @@ def score(answers: Answers, truth: Answers, metrics: Functions) -> dict[str, np.
     plain = {"ci_tests": 0, "num_noises": targets.sum(1), "status": 0}
     found = {name: np.ravel(answers.get(name, value)) for name, value in plain.items()}
     errors = np.broadcast_to(answers.get("error", ""), count)
-    found["failed"] = failed = ((found["status"] & _FAILURES) > 0) | (errors != "")
+    found["failed"] = failed = ((found["status"] & int(Status.NOT_FINITE)) > 0) | (errors != "")
     shares = compare(targets, truth["targets"])._asdict()
     if "score" in answers:
         shares |= _ranked(answers["score"].reshape(count, -1), truth["targets"])

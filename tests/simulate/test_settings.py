@@ -76,6 +76,69 @@ def test_hidden_variables_are_roots_with_two_children_and_mostly_change():
         np.testing.assert_allclose(slopes(everything, data.noises[0])[~data.edges], 0, atol=1e-3)
 
 
+def test_the_authors_linear_models_have_unit_columns_and_ranges_of_deviations():
+    batch = models("paper_linear", 100, 4, 2, 20_000, degree=3)
+    deviations = np.moveaxis(batch.noises.std(2), 1, 2)
+    changing, steady = deviations[batch.targets], deviations[~batch.targets]
+    for sample, low, width in [
+        (changing[:, 0], 1, 4),
+        (changing[:, 1], 5, 4),
+        (steady[:, 1], 1, 2),
+    ]:
+        assert stats.kstest(sample, stats.uniform(low, width).cdf).pvalue > 1e-3
+    weights = [slopes(data.x[0, :50], data.noises[0, :50])[data.edges] for data in each(batch)]
+    full = np.random.default_rng(0).uniform(0.5, 1, (4, 5000))
+    assert stats.ks_2samp(np.ravel(weights), full[0] / np.linalg.norm(full, axis=0)).pvalue > 1e-3
+
+
+def test_the_authors_hidden_roots_are_redrawn_until_they_have_two_children():
+    batch = models("paper_latent", 1000, 9, 2, 20, degree=3, draw="moments")
+    assert not batch.edges[:, :, 5:].any()
+    counts = np.bincount(batch.edges[:, 5:].sum(2).ravel())
+    law = stats.binom(5, 3 / 8)
+    assert not counts[:2].any()
+    assert stats.chisquare(counts[2:], 4000 * law.pmf(range(2, 6)) / law.sf(1)).pvalue > 1e-3
+
+
+def test_the_authors_network_has_a_unit_for_each_input_and_two_leaky_layers():
+    batch = models("paper_mlp", 200, 3, 2, 1000, graph="0->2, 1->2")
+    x, noises = batch.x[:, 1].astype(float), batch.noises[:, 1]
+    # Far from the kinks, a root's slope is a product of two weights, times 1 or 0.2 twice.
+    order = np.argsort(noises[..., 0])[:, [0, 5, -6, -1]]
+    ends = (np.diff(np.take_along_axis(a[..., 0], order, 1))[:, ::2] for a in (x, noises))
+    low, high = np.divide(*ends).T
+    assert np.median(low / high) == pytest.approx(0.04, rel=1e-3)
+    assert high.mean() == pytest.approx(0.75**2, rel=0.06)
+    # Where every input is positive, three units each pass on such a product.
+    inputs = np.dstack([x[..., :2], noises[..., 2], np.ones(x.shape[:2])])
+    kept = (inputs > 0).all(2)
+    fits = [np.linalg.lstsq(a[k], b[k, 2])[0] for a, b, k in zip(inputs, x, kept, strict=True)]
+    np.testing.assert_allclose(np.mean(fits, 0), 3 * 0.75**2 + np.array([0, 0, 0, 0.75]), rtol=0.04)
+
+
+def test_location_scale_noises_are_recovered_by_its_formula_and_by_no_linear_map():
+    for data in each(models("location_scale", 3, 2, 2, 2000, graph="0->1")):
+        x, noises = np.concatenate(data.x).astype(float), np.concatenate(data.noises)
+        z = x[:, 0] / x[:, 0].std()
+        np.testing.assert_allclose((x[:, 1] - z) / np.hypot(0.5, z), noises[:, 1], atol=1e-3)
+        assert np.linalg.lstsq(x, noises[:, 1])[1] > 0.2 * (noises[:, 1] ** 2).sum()
+
+
+@pytest.mark.parametrize(
+    ("setting", "change"), [("linear", "hard"), ("linear", "shape"), ("paper_mlp", "slopes")]
+)
+def test_a_row_responds_wholly_or_not_at_all(setting, change):
+    def draw(**options):
+        return models(setting, 2, 4, 2, 2000, degree=3, change=change, **options)
+
+    some, everyone, nobody = draw(responders=0.3), draw(), draw(targets=0)
+    reached = np.isclose(some.x[:, 1], everyone.x[:, 1], atol=1e-5).all(2)
+    spared = np.isclose(some.x[:, 1], nobody.x[:, 1], atol=1e-5).all(2)
+    assert (reached | spared).all()
+    assert reached.mean() == pytest.approx(0.3, abs=0.03)
+    np.testing.assert_array_equal(some.by_environment, everyone.by_environment)
+
+
 def test_a_screen_shifts_its_hits_by_one_deviation():
     batch = models("screen", 20, 10, 3, 500)
     assert (batch.by_environment.sum(2) == [0, 2, 2]).all()
@@ -159,6 +222,8 @@ def test_every_setting_lowers_for_accelerators_in_float32(setting):
         ("linear", {"noise": ""}, "Unknown noise"),
         ("linear", {"change": ["shift"]}, "Unknown change"),
         ("linear", {"autocorrelation": 1}, "between -1 and 1"),
+        ("linear", {"responders": 0}, "share above 0"),
+        ("linear", {"draw": "moments", "responders": 0.5}, "exact only"),
         ("latent", {"variables": 2}, "at least 3"),
         ("bent", {"draw": "moments"}, "exact only"),
         ("linear", {"draw": "moments", "noise": "t5"}, "exact only"),

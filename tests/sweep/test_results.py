@@ -70,6 +70,16 @@ def test_a_failed_model_is_counted_and_scores_nothing(run_toy):
     assert f"{len(failed)} models failed" in str(results)
 
 
+def test_a_singular_model_is_scored_as_it_answered(tmp_path, undrawn):
+    def everything(x, key):
+        return {"targets": jax.numpy.ones(4, bool), "status": Status.SINGULAR.value}
+
+    config = {"methods": "all", "repeats": 3, "grid": {"variables": 4, "samples": 9}}
+    results = sweep.run(config, tmp_path, progress=False, methods={"all": everything})
+    assert results.summary.loc[0, ["recall", "failed", "flagged"]].tolist() == [1, 0, 3]
+    assert (results.to_frame()["status"] == Status.SINGULAR.value).all()
+
+
 def test_a_method_that_is_given_the_count_gets_it_and_the_output_says_so(tmp_path, undrawn):
     def first(x, key, num_noises):
         return jax.numpy.arange(x.shape[-1]) < num_noises
