@@ -49,8 +49,10 @@ def measure(job: str, path: str) -> None:
     start = time.process_time()
     if job == "pandas":
         pd.read_csv(path)
+    elif job == "read":
+        read(path, "environment")
     else:
-        (read if job == "read" else litjax.locate)(path, "environment", control="control")
+        litjax.locate(path, "environment", control="control")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     unit = 1 if sys.platform == "darwin" else 1024
     print(json.dumps([time.process_time() - start, peak * unit / 1e6]))

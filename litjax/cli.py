@@ -86,7 +86,7 @@ def _locate(
     import litjax
     from litjax._tables import stems
     from litjax.report import files as output
-    from litjax.report import text
+    from litjax.report import text, wording
 
     if len(out) == 1:  # Of several, one that cannot be written stops no other.
         output.check(out[0])
@@ -99,6 +99,8 @@ def _locate(
         raise InputError("--long needs --out with a .csv file.")
     if "groups" in kw:
         kw["groups"] = _groups(kw["groups"])
+    if "roles" in kw:
+        kw["roles"] = dict(pair.rpartition("=")[::2] for pair in _split(kw["roles"]))
     for key in _LISTS.keys() & kw.keys():
         kw[key] = _split(kw[key])
     if len(files) > 1 and "control" in kw:
@@ -107,7 +109,10 @@ def _locate(
     for key in {"environment", "control"} & kw.keys():
         kw[key] = kw[key][0] if len(kw[key]) == 1 else kw[key]
     kw.setdefault("progress", sys.stderr.isatty())
-    report, failures = litjax.locate(files[0] if len(files) == 1 else files, **kw), []
+    try:
+        report, failures = litjax.locate(files[0] if len(files) == 1 else files, **kw), []
+    except InputError as error:
+        raise InputError(wording.as_flags(str(error))) from error
     for path in out:
         try:
             with warnings.catch_warnings(record=True) as raised:
@@ -116,7 +121,7 @@ def _locate(
         except InputError as error:  # The answer and the other files are still worth having.
             failures.append(str(error))
     print(output.to_json(report).rstrip() if as_json else text.summary(report), flush=True)
-    sys.stderr.writelines(f"{line}\n" for line in text.warnings(report))
+    sys.stderr.writelines(f"{line}\n" for line in text.warnings(report, flags=True))
     if failures:
         raise InputError(" ".join(failures))
 
@@ -244,6 +249,8 @@ def _add_locate(parser: argparse.ArgumentParser) -> None:
     add("--layer", metavar="NAME", help="the layer of an .h5ad file to read")
     for key, about in _LISTS.items():
         add("--" + key.replace("_", "-"), metavar="NAMES", help=about, **several)
+    about = "COLUMN=ROLE pairs: measurement, total, category or label"
+    add("--roles", metavar="PAIRS", help=about, **several)
     add("--values-from", metavar="COLUMN", help="in a long table, the values")
     add("--size-factor", metavar="COLUMN", help="each row's depth, or total to estimate it")
     add("--unit", metavar="COLUMN", help="what rows are nested in, such as a donor")

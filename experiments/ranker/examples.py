@@ -9,8 +9,12 @@ from experiments.ranker import genes, machines, models, services
 from experiments.ranker.parts import Drawn, sometimes
 from litjax import _tables
 from litjax._core.solution import Options
-from litjax._locate import adjust, gathering, testing
-from litjax._locate.study import Study
+from litjax._locate import gathering
+from litjax._locate.prepare.design import Design
+from litjax._locate.prepare.presence import owner
+from litjax._locate.prepare.steps import prepare
+from litjax._locate.prepare.study import Study
+from litjax._locate.test import testing
 
 # Each family, with its tables in a round and the chance that a graph comes with one.
 FAMILIES = {
@@ -49,10 +53,11 @@ def draw(family: str, number: int, seed: int) -> tuple[Study, np.ndarray]:
     share = sometimes(rng, 0.06, 0.02, 0.5)
     blocks = [np.where(rng.random(block.shape) < share, np.nan, block) for block in drawn.blocks]
     control = None if rng.random() < 0.08 else 0
-    table = _tables.read(blocks, control=control, columns=range(drawn.hit.shape[1]))
     edges, groups = _known(rng, drawn) if rng.random() < with_graph else ([], {})
-    study = adjust.adjust(table, adjust.Design(edges, groups), seed)
-    hit = drawn.hit[np.ix_([table.environments[d] for d in study.compared], table.variables)]
+    design = Design(control, chosen=True, edges=edges, groups=groups)
+    study = prepare(_tables.read(blocks), design, seed)
+    rows = [study.table.environments[d] for d in study.compared]
+    hit = drawn.hit[np.ix_(rows, [*map(owner, study.table.variables)])]
     # Without a control, the question is only whether a variable is a target anywhere.
     return study, hit if control == 0 else np.tile(hit.any(0), (len(hit), 1))
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from litjax._invariance.mean_variance import TestResult
-from litjax._locate.study import Study
-from litjax._locate.testing import Tests
+from litjax._locate.prepare.study import Study
+from litjax._locate.test.testing import Tests
 from litjax._ranking import evidence
 from litjax._ranking.evidence import KnownGraph
 

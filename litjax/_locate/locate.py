@@ -1,4 +1,4 @@
-"""The one call for a table: read, adjust, test, rank and report."""
+"""The one call for a table: read, prepare, test, decide and report."""
 
 import sys
 from collections.abc import Hashable, Iterable, Mapping
@@ -6,20 +6,23 @@ from dataclasses import asdict
 from typing import Any
 
 from litjax._core.errors import InputError, unknown, whole
+from litjax._core.notes import Note
 from litjax._core.solution import Options
-from litjax._locate import knowledge
-from litjax._locate.adjust import TOTAL, Design, adjust, steadied
-from litjax._locate.build import build
-from litjax._locate.graph import as_edges
-from litjax._locate.onset import SPLITS, find_onset
-from litjax._locate.ranking import Beliefs, rank
+from litjax._locate import beliefs
+from litjax._locate.decide import decide
+from litjax._locate.explain.build import build
+from litjax._locate.prepare.design import Design
+from litjax._locate.prepare.graph import as_edges
+from litjax._locate.prepare.scaling import TRANSFORMS
+from litjax._locate.prepare.steps import prepare
 from litjax._locate.resampling import recurrence
-from litjax._locate.testing import test
+from litjax._locate.test.testing import test
 from litjax._methods import catalogue
 from litjax._tables import as_names, is_name, read
-from litjax.report import Report
+from litjax.report import Report, wording
 
 _DIRECTIONS = (None, "up", "down")
+_CAUSES = ("encoding", "formula", "sheet", "lost")  # Notes that may explain a later error.
 _SEEDS = 2**32  # JAX keys keep only these bits of a seed.
 _RESAMPLES = 10_000  # A share is then known to within 0.01.
 
@@ -55,6 +58,7 @@ def locate(
     size_factor: Hashable | None = None,
     unit: Hashable | None = None,
     encoding: str | None = None,
+    roles: Mapping[Hashable, str] | None = None,
 ) -> Report:
     """Find which variables were intervened on, and which only moved because others did.
 
@@ -90,6 +94,8 @@ def locate(
         size_factor: For counts or shares, `"total"` or the column with each row's depth.
         unit: A column, such as a donor, whose rows with one value are not independent.
         encoding: That of a text file, if the guess is wrong.
+        roles: From a column to `"measurement"`, `"total"`, `"category"` or `"label"`, where its
+            role in `Report.roles` is wrong.
 
     Raises:
         InputError: The data or an option cannot be used.
@@ -100,47 +106,57 @@ def locate(
     if not isinstance(direction, str | None) or direction not in _DIRECTIONS:
         raise unknown("direction", direction, _DIRECTIONS)
     if size_factor is not None and transform is not None:
-        raise InputError("size_factor takes logarithms itself. Leave `transform` out.")
+        raise InputError("`size_factor` takes logarithms itself. Leave `transform` out.")
     single = {"time": time, "values_from": values_from, "size_factor": size_factor, "unit": unit}
     for key, name in single.items():
         if not is_name(name) and not isinstance(name, tuple):
             raise InputError(f"{key} must be one column's name. Put its values in the table.")
+    if transform is not None and transform not in TRANSFORMS:
+        raise unknown("transform", transform, TRANSFORMS)
+    if not isinstance(roles, Mapping | None):
+        raise InputError('`roles` must map columns to roles, such as {"dose": "measurement"}.')
     edges, covariates = () if graph is None else as_edges(graph), as_names(covariates)
-    searched = isinstance(onset, str) and onset == "auto"
-    depth = None if size_factor == TOTAL else size_factor
-    design = Design(edges, {}, covariates, size_factor, unit, SPLITS if searched else 1)
-
-    def first_row(values: Any, context: dict[Hashable, Any]) -> int:
-        return find_onset(steadied(values, context, design))
-
-    table = read(
-        data,
-        environment,
-        control=control,
-        columns=columns,
-        ignore=ignore,
-        transform=transform,
-        layer=layer,
-        encoding=encoding,
-        time=time,
-        onset=first_row if searched else onset,
-        names_from=names_from,
-        values_from=values_from,
-        context=[*covariates, *(name for name in (unit, depth) if name is not None)],
-    )
+    chosen, roles = columns is not None, dict(roles or {})
+    design = Design(control, chosen, roles, transform, edges, groups, covariates, size_factor, unit)
+    notes: list[Note] = []
+    try:
+        frame = read(
+            data,
+            environment,
+            columns=columns,
+            ignore=ignore,
+            layer=layer,
+            encoding=encoding,
+            time=time,
+            onset=onset,
+            names_from=names_from,
+            values_from=values_from,
+            context=list(design.context),
+        )
+        notes, source, time = frame.notes, frame.source, frame.time_name
+        study = prepare(frame, design, seed)
+    except InputError as error:
+        causes = wording.sentences(
+            [*getattr(error, "notes", ()), *(note for note in notes if note.kind in _CAUSES)]
+        )
+        error.args = (" ".join([str(error), *(cause.text for cause in causes)]),)
+        raise
+    del frame
+    study.notes.extend(notes)
     if progress:
-        rows = sum(map(len, table.values))
-        print(f"Read {rows:,} rows of {len(table.variables):,} variables.", file=sys.stderr)
-    table, grouping = knowledge.grouping(table, groups)
-    study = adjust(table, design._replace(groups=grouping), seed)
-    study, known, given = knowledge.known(study, known_targets, known_non_targets)
-    beliefs = Beliefs(known, direction)
+        rows = study.table.layout.sizes.sum()
+        print(f"Read {rows:,} rows of {len(study.table.columns):,} variables.", file=sys.stderr)
+    given = {
+        "known_targets": beliefs.named(study, "known target", known_targets),
+        "known_non_targets": beliefs.named(study, "known non-target", known_non_targets),
+    }
+    held = beliefs.Beliefs(beliefs.known(study, *given.values()), direction)
     tests = test(study, method, options, seed, progress)
-    ranking = rank(study, tests, beliefs, options.alpha)
+    decision = decide(study, tests, held, options.alpha)
 
     def targets(again: Any) -> Any:
         repeated = test(again, method, options, seed)
-        return rank(again, repeated, beliefs, options.alpha).verdicts.targets
+        return decide(again, repeated, held, options.alpha).verdicts.targets
 
     shares = recurrence(study, targets, resamples, seed, progress) if resamples else None
     used = {
@@ -153,10 +169,11 @@ def locate(
         "resamples": resamples,
         **given,
         "graph": f"{len(edges):,} edges" if edges else None,
-        "time": table.time_name,
+        "time": time,
         "onset": onset,
         "covariates": covariates,
         "size_factor": size_factor,
         "unit": unit,
+        "roles": list(roles.items()),
     }
-    return build(study, tests, ranking, shares, grouping, used)
+    return build(study, tests, decision, shares, source, used)

@@ -1,12 +1,10 @@
-"""From files, frames and arrays to checked numbers. Nothing here imports JAX."""
+"""From files, frames and arrays to one raw frame. Nothing here imports JAX."""
 
 from litjax._tables.decoding import as_text as as_text
 from litjax._tables.files import stems as stems
+from litjax._tables.frame import Frame as Frame
 from litjax._tables.names import Lookup as Lookup
 from litjax._tables.names import as_names as as_names
 from litjax._tables.names import is_name as is_name
 from litjax._tables.pairs import read_pairs as read_pairs
 from litjax._tables.reader import read as read
-from litjax._tables.repairs import Repair as Repair
-from litjax._tables.repairs import sentences as sentences
-from litjax._tables.table import Table as Table

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Hashable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from litjax._core.errors import InputError
-from litjax._tables.bookkeeping import is_identifier
-from litjax._tables.labels import Labels, encode
+from litjax._tables.labels import encode
 from litjax._tables.names import fold
-from litjax._tables.numbers import LONG, READINGS, cast, matches, to_text
+from litjax._tables.numbers import LONG, cast, matches, to_text
 from litjax._tables.sheet import Stack
 
-_LEVELS = 500  # A column with more different values names rows, not batches.
 _CLOCK = r"(?i)^\s*\d\d?:[\d:.]+\s*([ap]m)?\s*$"
 _ABSENT = ("na", "n/a", "#n/a", "nan", "null")  # "None" and "-" are often real levels.
 
@@ -31,37 +28,17 @@ def read_times(stack: Stack, name: Hashable, rows: np.ndarray) -> np.ndarray:
                 f"Column {name!r} has times of day, such as {cells.iloc[0]}, which cannot be "
                 "ordered across midnight. Add the date, or give the seconds since the start."
             )
-        times = _dates(cells)
+        times = read_dates(cells)
     return _complete(times, ~np.isfinite(times), stack, name, rows, "a date or a number")
 
 
-def read_context(stack: Stack, name: Hashable, rows: np.ndarray) -> np.ndarray:
-    """A column as float64 if it is a quantity, and as integer codes if it names categories."""
-    numbers = stack.numbers(name)
-    values, worded = numbers.values[rows], np.isin(rows, numbers.words)
-    is_text = (worded.any() and len(np.unique(values)) <= READINGS) or 2 * worded.sum() > len(rows)
-    if not (is_text or numbers.kind == "category" or is_identifier(name, values)):
-        return _complete(values, ~np.isfinite(values), stack, name, rows, "a number")
-    codes, levels = _levels(stack.cells(name).iloc[rows])
-    if numbers.kind == "timestamp" and 2 * len(levels) > len(rows):
-        return _seconds(read_times(stack, name, rows))  # Dates that repeat are batches.
-    return _complete(codes, codes < 0, stack, name, rows, "a value")
-
-
-def annotate(stack: Stack, name: Hashable, kind: str, rows: np.ndarray) -> np.ndarray | None:
-    """A column that was set aside, as float64 times or as codes, if it is of use as either."""
-    with suppress(ValueError):  # Nothing was asked of it, so it must not stop the reading.
-        if kind == "timestamp":
-            values = stack.numbers(name).values[rows]
-            if not np.isnan(values).all():
-                return values
-            dates = _dates(stack.cells(name).iloc[rows], quick=True)
-            return None if np.isnat(dates).all() else _seconds(dates)
-        cells = stack.cells(name)
-        if kind != "counter" and len(encode(cells.iloc[rows[: 2 * _LEVELS]]).levels) <= _LEVELS:
-            codes, levels = _levels(cells.iloc[rows])
-            return codes if len(levels) <= _LEVELS else None
-    return None
+def categories(cells: pd.Series) -> pd.Categorical:
+    """Text as categories."""
+    labels = encode(cells)
+    labels = labels.renamed(["" if fold(level) in _ABSENT else level for level in labels.levels])
+    return pd.Categorical.from_codes(
+        labels.codes, pd.Index(labels.levels, object, tupleize_cols=False)
+    )
 
 
 def read_onset(onset: Any, times: np.ndarray, written: Any) -> Any:
@@ -72,7 +49,7 @@ def read_onset(onset: Any, times: np.ndarray, written: Any) -> Any:
     elif abs(number) < pd.Timestamp.max.timestamp():
         found = pd.Timestamp(number, unit="s").as_unit("ns").to_datetime64()
     else:
-        found = _dates(pd.Series([str(onset)]))[0]
+        found = read_dates(pd.Series([str(onset)]))[0]
         if not pd.isna(found) and _offset(written) and _offset(onset) is None:
             raise InputError(f"`onset` has no time zone, and the times do: '{written}'. Add it.")
     if not times.min() < found <= times.max():
@@ -89,7 +66,7 @@ def _offset(time: Any) -> Any:
         return pd.Timestamp(time).utcoffset()
 
 
-def _dates(cells: pd.Series, quick: bool = False) -> np.ndarray:
+def read_dates(cells: pd.Series, quick: bool = False) -> np.ndarray:
     """datetime64[ns] in UTC, with NaT for other cells. If `quick`, slow forms are not read."""
     if cells.dtype.kind == "M":
         return pd.to_datetime(cells, utc=True).to_numpy("M8[ns]")
@@ -112,15 +89,6 @@ def _dates(cells: pd.Series, quick: bool = False) -> np.ndarray:
             "Write dates as 2024-01-31."
         )
     return min(one, other, key=lambda dates: np.isnat(dates).sum())
-
-
-def _seconds(dates: np.ndarray) -> np.ndarray:
-    return (dates - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-
-
-def _levels(cells: pd.Series) -> Labels:
-    labels = encode(cells)
-    return labels.renamed(["" if fold(level) in _ABSENT else level for level in labels.levels])
 
 
 def _complete(

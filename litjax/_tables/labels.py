@@ -8,8 +8,7 @@ import pandas as pd
 
 from litjax._core.errors import InputError, listing
 from litjax._tables import limits
-from litjax._tables.limits import SPARE_ROWS
-from litjax._tables.names import Lookup, as_names, distinct, fold, is_name, plain
+from litjax._tables.names import distinct, fold, is_name, plain
 from litjax._tables.repairs import Repairs
 from litjax._tables.sheet import Stack
 
@@ -31,23 +30,6 @@ class Labels(NamedTuple):
     def sizes(self) -> np.ndarray:
         """The number of rows of each level."""
         return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
-
-
-class Groups(NamedTuple):
-    """The environments of rows that are sorted by environment."""
-
-    labels: tuple[Hashable, ...]
-    sizes: np.ndarray  # `int[environments]`, all positive.
-    starts: np.ndarray  # `int[environments]`, each one's first row.
-    control: int | None
-
-    def sum(self, column: np.ndarray) -> np.ndarray:
-        """From `(rows,)` to `(environments,)`."""
-        return np.add.reduceat(column, self.starts, dtype=float)
-
-    def split(self, rows: np.ndarray) -> tuple[np.ndarray, ...]:
-        """A view of each environment's rows."""
-        return tuple(np.split(rows, self.starts[1:]))
 
 
 def encode(cells: pd.Series) -> Labels:
@@ -153,41 +135,3 @@ def restrict(labels: Labels, rows: np.ndarray, stack: Stack, repairs: Repairs) -
             repairs.add("lost", repr(levels[code]))
         levels[code] = levels[code] if after else ...
     return kept.renamed(levels, none=...)
-
-
-def pool(labels: Labels, control: Any) -> tuple[Labels, int | None]:
-    """The labels with all controls as one environment, and its position."""
-    if control is None:
-        return labels, None
-    lookup = Lookup(labels.levels)
-    is_label = isinstance(control, Hashable) and lookup.get(control) is not None
-    found = sorted(
-        {lookup.find(n, "control") for n in ([control] if is_label else as_names(control))}
-    )
-    if len(found) > 1:
-        name = "+".join(str(labels.levels[code]) for code in found)
-        levels = [name if code in found else level for code, level in enumerate(labels.levels)]
-        labels = labels.renamed(levels, none=...)
-    return labels, found[0] if found else None
-
-
-def make_groups(labels: Labels, control: int | None) -> Groups:
-    """Check that the environments can be compared."""
-    levels, sizes = tuple(labels.levels), labels.sizes()
-    limits.check("environments", len(levels))
-    if len(levels) < 2:
-        raise InputError(
-            f"The data have only one environment ({listing(levels)}), and at least two are needed. "
-            "Add rows from another condition, or check `environment`."
-        )
-    if sizes.sum() - len(levels) < SPARE_ROWS:
-        raise InputError(
-            f"Too few rows: {sizes.sum()} in {len(levels)} environments, where at least "
-            f"{len(levels) + SPARE_ROWS} are needed. Add rows, or check that the labels name "
-            "conditions, not single rows."
-        )
-    if control is not None and sizes[control] < 2:
-        raise InputError(
-            f"Too few rows: the control {levels[control]!r} has one, and so no spread. Add rows."
-        )
-    return Groups(levels, sizes, np.cumsum(sizes) - sizes, control)

@@ -19,10 +19,8 @@ class Request:
     """The keywords of `read`, the repairs so far, and the files that stay open until its end."""
 
     environment: Any
-    control: Any
     columns: list[Hashable] | None
     ignore: list[Hashable]
-    transform: str | None
     layer: str | None
     encoding: str | None
     time: Hashable

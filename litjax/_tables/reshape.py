@@ -3,12 +3,13 @@
 import re
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from litjax._core.errors import InputError
-from litjax._tables.building import read_column
+from litjax._tables.columns import read_column
 from litjax._tables.labels import Labels, combine, encode
 from litjax._tables.names import fold
 from litjax._tables.repairs import Repairs
@@ -37,7 +38,7 @@ def settle(stack: Stack, request: Request) -> Request:
 def widen(samples: Samples, request: Request) -> Samples:
     """Join the rows that agree in time, or else in the other columns."""
     stack, rows, repairs = samples.stack, samples.rows, request.repairs
-    values = read_column(stack, stack.claim(request.values_from), rows, True, repairs)[1]
+    values = read_column(stack, stack.claim(request.values_from), rows, True, repairs)
     parts = [encode(stack.cells(stack.claim(name)).iloc[rows]) for name in request.names_from]
     lookup = stack.lookup()
     ignore = [name for name in request.ignore if lookup.get(name) is None]
@@ -59,7 +60,7 @@ def widen(samples: Samples, request: Request) -> Samples:
         where = stack.place(rows[columns.argmin()])
         raise InputError(f"The variable's name is missing in {where}. Fill it, or remove the row.")
     table = pd.DataFrame(dict(enumerate(keys)))
-    wide_rows = table.groupby(list(table), sort=False).ngroup().to_numpy()
+    wide_rows = table.groupby(list(table), sort=False, observed=True).ngroup().to_numpy()
     first = np.unique(wide_rows, return_index=True)[1]
     cells = pd.Series(columns.astype(int) * len(first) + wide_rows)
     if (again := cells.duplicated()).any():
@@ -84,24 +85,15 @@ def widen(samples: Samples, request: Request) -> Samples:
     return samples.take(first)._replace(stack=wide, rows=np.arange(len(first)), groups=groups)
 
 
-def check_wide(
-    variable: Hashable,
-    samples: Samples,
-    annotations: dict[Hashable, np.ndarray],
-    kinds: dict[Hashable, str],
-    repairs: Repairs,
-) -> None:
+def check_wide(columns: dict[Hashable, Any], samples: Samples, repairs: Repairs) -> None:
     """Doubt a lone variable beside text, and refuse it if the names or times show a long table."""
-    texts = [name for name, kind in kinds.items() if kind in ("text", "category")]
-    if not texts:
+    numbers, texts, dates = ([n for n in columns if columns[n].dtype.kind == k] for k in "fOM")
+    if len(numbers) != 1 or not texts:
         return
-    repairs.add("long", repr(variable))
-    clocks = [annotations[name] for name in annotations if kinds[name] == "timestamp"]
-    clocks = clocks if samples.times is None else [samples.times]
+    repairs.add("long", repr(variable := numbers[0]))
+    clocks = [columns[name] for name in dates] if samples.times is None else [samples.times]
     when = [samples.labels.codes, *clocks]
-    table = pd.DataFrame(
-        dict(enumerate(when + [annotations[n] for n in texts if n in annotations]))
-    )
+    table = pd.DataFrame(dict(enumerate(when + [columns[name] for name in texts])))
     # Times that mostly repeat, and never with the same text.
     repeats = clocks and table.duplicated(range(len(when)), False).mean() > 1 / 2
     named = [

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from litjax._core.errors import InputError, listing
 from litjax._tables import labels as labelling
-from litjax._tables.context import read_context, read_times
+from litjax._tables.columns import read_column
+from litjax._tables.context import read_times
 from litjax._tables.labels import Labels, encode
 from litjax._tables.names import fold
 from litjax._tables.numbers import matches, to_text
@@ -34,7 +35,7 @@ class Samples(NamedTuple):
     stack: Stack
     rows: np.ndarray
     labels: Labels
-    context: dict[Hashable, np.ndarray]
+    context: dict[Hashable, Any]
     groups: dict[Hashable, Hashable]  # From variable to group, in a table that was long.
     times: np.ndarray | None = None
     time_name: Hashable = None
@@ -82,7 +83,9 @@ def find_samples(stack: Stack, tables: list[Hashable], request: Request) -> Samp
     labels = labelling.restrict(labels, rows, stack, repairs)
     for code in np.flatnonzero(labels.sizes() == 1) if label_names else ():
         repairs.add("lone", repr(labels.levels[code]))
-    samples = Samples(stack, rows, labels, {n: read_context(stack, n, rows) for n in context}, {})
+    samples = Samples(
+        stack, rows, labels, {n: read_column(stack, n, rows, False, repairs) for n in context}, {}
+    )
     if time is None:
         return samples
     times, first = read_times(stack, time, rows), stack.cells(time).iloc[rows[0]]

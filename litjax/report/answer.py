@@ -16,6 +16,16 @@ _CHANGES = {
     "hard": "no longer follows its predictors",
     "shape": "changed in shape",
 }
+_ROLES = {
+    "total": "Running totals, analysed as rates",
+    "covariate": "Adjusted for",
+    "unit": "Counted in units of",
+    "effect": "Not adjusted for, as effects of the variables",
+    "category": "Categories that made no difference",
+    "label": "Labels",
+    "time": "Times",
+    "identifier": "Identifiers",
+}
 TERMS = {
     "Target": "A variable that was acted on itself, and did not just follow others. "
     "None is named unless the tests show that something changed.",
@@ -37,7 +47,7 @@ def leaders(report: Record) -> list[Entry]:
     for at, finding in findings.items():
         for rank, name in enumerate(finding.ranking[: _RUNNERS_UP if len(findings) == 1 else 1]):
             position, row = report._positions[name], finding._row(name)
-            plausible = not finding.candidates or row.get("probability", 0) >= _PLAUSIBLE
+            plausible = not finding.candidates or row["probability"] >= _PLAUSIBLE
             if plausible and name not in finding.candidates and row["verdict"] != "set aside":
                 overall = finding is report
                 there = report._peaks[position] if overall else report.environments.index(at)
@@ -57,6 +67,8 @@ def table(report: Record, limit: int) -> tuple[list[str], list[list[str]], int]:
 
 def chance(probability: float) -> str:
     """A probability, which is never shown as sure."""
+    if math.isnan(probability):
+        return "-"
     return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
 
 
@@ -68,14 +80,13 @@ def _cells(report: Record, entry: Entry) -> dict[str, str]:
     said["variable"] = label(entry.name)
     if finding.groups:
         said["group"] = label(finding.groups.get(entry.name, ""))
-    if report.options.get("latents"):
+    if report.options.get("latents") or report.hidden_causes:
         said["verdict"] = "certain" if entry.name in finding.certain else row["verdict"]
-    if "probability" in row:
-        # Enough digits to tell 100.001 from 100.002.
-        ratio = abs(row["before"]) / (abs(row["after"] - row["before"]) or math.inf)
-        digits = min(max(int(math.log10(ratio)) + 2, 3), 6) if ratio > 1 else 3
-        said["probability"] = chance(row["probability"])
-        said |= {key: number(row[key], digits=digits) for key in ("before", "after")}
+    # Enough digits to tell 100.001 from 100.002.
+    ratio = abs(row["before"]) / (abs(row["after"] - row["before"]) or math.inf)
+    digits = min(max(int(math.log10(ratio)) + 2, 3), 6) if ratio > 1 else 3
+    said["probability"] = chance(row["probability"])
+    said |= {key: number(row[key], digits=digits) for key in ("before", "after")}
     said["p-value"] = f"<{_SMALLEST_P}" if row["p_value"] < _SMALLEST_P else f"{row['p_value']:.1g}"
     if "recurrence" in row:
         said["recurs"] = f"{row['recurrence']:.0%}"
@@ -91,12 +102,15 @@ def _reason(report: Record, entry: Entry) -> str:
         return f"not a target: {change} ({number(row['marginal_shift'], '+')} deviations)"
     if entry.name in (report.options.get("known_targets") or ()):
         return "given as a target"
+    if row["kind"] == "presence":
+        share = f"{abs(row['shift']):.0%}"
+        return f"{'missing' if row['shift'] < 0 else 'present'} in {share} more of the rows"
     spread = "" if math.isnan(row["spread"]) else f" (spread x{number(row['spread'])})"
     change = _CHANGES.get(row["kind"], f"mean {row['direction']} by {number(abs(row['shift']))}")
     change = row["direction"] + spread if row["kind"] == "variance" else change
     if row["p_value"] >= report.options.get("alpha", 0):
         return f"{change}; its own test is inconclusive"
-    plain = math.isclose(row["shift"], row.get("after", 0) - row.get("before", 0), rel_tol=0.01)
+    plain = math.isclose(row["shift"], row["after"] - row["before"], rel_tol=0.01)
     return change if plain or row["kind"] in _CHANGES else f"{change}, beyond what others explain"
 
 
@@ -105,7 +119,7 @@ def facts(report: Record) -> list[tuple[str, str]]:
     quiet = [at for at, finding in report.by_environment.items() if not finding.candidates]
     chances = report._group_chances() if report.groups else {}
     groups = (
-        f"{group} ({chance(chances[group])})" if chances[group] >= 0 else group
+        f"{group} ({chance(chances[group])})"
         for group in report.group_ranking
         if chances and (group in report.group_targets or chances[group] >= _PLAUSIBLE)
     )
@@ -120,7 +134,10 @@ def facts(report: Record) -> list[tuple[str, str]]:
         ("Given as targets", listed(options.get("known_targets") or ())),
         ("Given as non-targets", listed(options.get("known_non_targets") or ())),
         ("Direction sought", options.get("direction") or ""),
-        ("Adjusted for", listed(options.get("covariates") or ())),
+        *(
+            (heading, listed(name for name, own in report.roles.items() if own == role))
+            for role, heading in _ROLES.items()
+        ),
         ("Sizes are after the transform", options.get("transform") or ""),
         ("Sizes are", "natural logarithms, relative to depth" * relative),
     ]
@@ -143,16 +160,14 @@ def provenance(report: Record) -> list[tuple[str, str]]:
     ]
 
 
-def warnings(report: Record) -> tuple[list[str], list[str]]:
+def warnings(report: Record, flags: bool = False) -> tuple[list[str], list[str]]:
     """The warnings that bear on the leading variables or on all, and those about other columns."""
-    leading = {repr(entry.name) for entry in leaders(report)}
+    leading = {entry.name for entry in leaders(report)}
     near: list[str] = []
     far: list[str] = []
-    quoted = [repr(name) for name in report.variables if isinstance(name, str)]
-    for warning in report.warnings:
-        aside = warning.startswith("Set aside") or any(name in warning for name in quoted)
-        (far if aside and not any(name in warning for name in leading) else near).append(
-            label(warning)
+    for text, command, columns in report._sentences:
+        (far if columns and leading.isdisjoint(columns) else near).append(
+            label(command if flags else text)
         )
     return near, far
 

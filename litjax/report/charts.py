@@ -62,7 +62,7 @@ def heat_map(report: Record, rows: int, columns: int) -> list[Element]:
 def _legend(report: Record) -> Element:
     where = "" if report.by_environment else ", where it changed most"
     keys = [tag("span.key", f"{_MARKS['target']} target{where}")]
-    if report.options.get("latents"):
+    if report.options.get("latents") or report.hidden_causes:
         keys.append(tag("span.key", f"{_MARKS['candidate']} candidate"))
     keys.append(tag("span.key", "Moved, in standard deviations:"))
     keys += (tag("span.key", tag(f"i.s{i}"), f"{step}+") for i, step in enumerate(view.STEPS, 1))

@@ -31,9 +31,8 @@ def draw(report: Record, blank: Callable[..., Figure]) -> Figure:
     upper, lower = (figure.add_subfigure(parts[i]) for i in range(2))
     figure.suptitle(view.label(view.headline(report), 100), **_LITERAL)
     _heat_map(upper.subplots(), report, environments, variables)
-    key = view.ranked_by(report)
     left, right = lower.subplots(1, 2)
-    _bars(left, report, report.ranking, key, f"{key.capitalize()} (targets in orange)")
+    _bars(left, report, report.ranking, "probability", "Probability (targets in orange)")
     _bars(right, report, report.marginal_ranking, "marginal_shift", "Plain shift, in std. dev.")
     _legible(figure)
     return figure

@@ -5,9 +5,10 @@ import json
 import os
 from collections.abc import Callable
 from functools import partial
+from numbers import Real
 from pathlib import Path
 
-from litjax._core.errors import InputError
+from litjax._core.errors import InputError, printable
 from litjax._files import replacing
 from litjax.report import page, stored
 from litjax.report.record import Record
@@ -70,10 +71,10 @@ def _csv(report: Record, long: bool = False) -> bytes:
 
 
 def _inert(cell: object) -> object:
-    risky = isinstance(cell, str) and (
-        cell.lstrip().startswith(_FORMULA) or cell[:1] in ("\t", "\r")
-    )
-    return f"'{cell}" if risky else cell
+    """Text that neither a terminal nor a spreadsheet acts on."""
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, Real | None) else _inert(str(cell))
+    return "'" * cell.lstrip().startswith(_FORMULA) + printable(cell)
 
 
 def _picture(kind: str, report: Record) -> bytes:

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
 Names = tuple[Hashable, ...]
 
-_LAST = ("probability", "before", "after")  # Programs may count on the place of the other columns.
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Finding:
@@ -81,7 +79,7 @@ class Finding:
             frame[key] = [", ".join(map(str, texts.get(name, ()))) for name in self.ranking]
         if self.groups:
             frame["group"] = [self.groups.get(name, name) for name in self.ranking]
-        return frame[sorted(frame, key=_LAST.__contains__)]
+        return frame
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -105,12 +103,12 @@ class Finding:
         return {"explained_by": self.explained}
 
     def _group_chances(self) -> dict[Hashable, float]:
-        """The chance that any member is a target. A report without probabilities gives NaN."""
+        """The chance that any member is a target."""
         shared: dict[tuple[Hashable, float], float] = defaultdict(float)
         for name in self.ranking:  # Near-copies share one chance, so theirs add up.
             row = self._row(name)
-            copies = self.groups.get(name, name), row.get("_source", 0)
-            shared[copies] += row.get("probability", np.nan)
+            copies = self.groups.get(name, name), row["_source"]
+            shared[copies] += row["probability"]
         chances: dict[Hashable, float] = {}
         for (group, _), chance in shared.items():
             chances[group] = min(chances.get(group, 0.0) * (1 - chance) + chance, 1.0)

@@ -141,6 +141,6 @@ def _side_by_side(finding: Finding) -> Element:
 
     return tag(
         "div.pair",
-        side(finding.ranking, view.ranked_by(finding), view.ranked_by(finding)),
+        side(finding.ranking, "probability", "probability"),
         side(finding.marginal_ranking, "marginal_shift", "plain shift"),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from litjax.report.finding import Finding, Names
 from litjax.report.histograms import Distribution, Series
+from litjax.report.wording import Sentence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +29,7 @@ class Record(Finding):
         method: The method that ran.
         reason: Why that method ran.
         options: The keywords that shaped the answer, as JSON types.
-        warnings: Each doubt, as a sentence with its remedy.
+        roles: From each column of the input to what it was taken for.
         onset: With `onset`, the time at which the change began. A date is in UTC.
     """
 
@@ -41,15 +42,21 @@ class Record(Finding):
     method: str
     reason: str
     options: dict[str, Any]
-    warnings: tuple[str, ...]
     onset: Any
+    roles: dict[Hashable, str]
+    _sentences: tuple[Sentence, ...]
     _source: str
-    _version: str  # Of litjax. Both are empty in reports of the first release.
+    _version: str  # Of litjax.
     _rows: tuple[int, ...]  # Of each environment.
     _peaks: np.ndarray  # `int[variables]`: the environment that each variable's sizes describe.
     _movement: np.ndarray  # `(environments, variables)`: see `Marginals.movement`.
     _distributions: tuple[Distribution, ...]
     _series: tuple[Series, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each doubt, as a sentence with its remedy."""
+        return tuple(sentence.text for sentence in self._sentences)
 
     def to_long_frame(self) -> "pd.DataFrame":
         """One row per environment and variable. Without a control, one per variable."""
@@ -61,7 +68,7 @@ class Record(Finding):
             frame = finding.to_frame().reset_index().drop(columns="environment", errors="ignore")
             peaks = [self.environments[peak] if peak >= 0 else None for peak in self._peaks[order]]
             frame.insert(0, "environment", peaks if finding is self else [label] * len(frame))
-            margin = finding._columns.get("_margin", np.full(len(order), np.nan))[order]
+            margin = finding._columns["_margin"][order]
             frame["shift_low"] = frame["shift"] - margin
             frame["shift_high"] = frame["shift"] + margin
             frame["rows"] = [sizes.get(at) for at in frame["environment"]]

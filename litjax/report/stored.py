@@ -10,6 +10,7 @@ from litjax._core.errors import InputError
 from litjax.report.finding import Finding, Names
 from litjax.report.histograms import Distribution, Histogram, Series
 from litjax.report.record import Record
+from litjax.report.wording import Sentence
 
 FORMAT = 1
 _DEEPEST = 32  # Lists within lists. A name is a tuple at most.
@@ -60,6 +61,8 @@ def write(report: Record) -> dict[str, Any]:
         "onset": plain(report.onset),
         "source": report._source,
         "version": report._version,
+        "roles": plain(list(report.roles.items())),
+        "warned": [plain(sentence.columns) for sentence in report._sentences],
         "series": [series._asdict() for series in report._series],
     }
 
@@ -77,7 +80,7 @@ def read(saved: Mapping[str, Any]) -> dict[str, Any]:
             "Upgrade litjax."
         )
     try:
-        return _read_report(saved)
+        return _read_report(_upgraded(saved))
     except (AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"The saved report is damaged ({type(error).__name__}: {error}). Save it again."
@@ -96,6 +99,24 @@ def _write_finding(finding: Finding, names: dict[Hashable, Any]) -> dict[str, An
     }
 
 
+def _upgraded(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """The report with every field that earlier releases did not write."""
+    width, texts = len(saved["variables"]), [*map(str, saved["warnings"])]
+    unknown = dict.fromkeys(("probability", "before", "after", "_margin"), [None] * width)
+
+    def filled(finding: Mapping[str, Any]) -> dict[str, Any]:
+        columns = {**finding["columns"], **unknown, "_source": range(width), **finding["columns"]}
+        return {**finding, "columns": columns}
+
+    report: dict[str, Any] = {"onset": None, "source": "", "version": "0.1.0"}
+    report |= {"series": [], "roles": []}
+    if "warned" not in saved:
+        names = [name for name in saved["variables"] if isinstance(name, str)]
+        report["warned"] = [[name for name in names if repr(name) in text] for text in texts]
+    findings = {key: filled(finding) for key, finding in saved["by_environment"].items()}
+    return report | filled(saved) | {"by_environment": findings}
+
+
 def _read_report(saved: Mapping[str, Any]) -> dict[str, Any]:
     variables, environments = _names(saved["variables"]), _names(saved["environments"])
     shared: dict[str, Any] = {"variables": variables, "groups": dict(_names(saved["groups"]))}
@@ -105,15 +126,21 @@ def _read_report(saved: Mapping[str, Any]) -> dict[str, Any]:
         **shared,
         **_read_finding(saved, variables),
         **{key: _name(saved[key]) for key in ("method", "reason", "num_noises")},
-        **{key: _names(saved[key]) for key in ("hidden_causes", "indistinguishable", "warnings")},
+        **{key: _names(saved[key]) for key in ("hidden_causes", "indistinguishable")},
         "environments": environments,
         "control": _name(saved["control"]),
         "options": {key: plain(_name(value)) for key, value in saved["options"].items()},
-        # The first release wrote none of the next four.
-        "onset": _time(saved.get("onset")),
-        "_source": str(saved.get("source", "")),
-        "_version": str(saved.get("version", "")),
-        "_series": tuple(Series(**series) for series in saved.get("series", ())),
+        "onset": _time(saved["onset"]),
+        "roles": dict(_names(saved["roles"])),
+        "_sentences": tuple(
+            Sentence(text, text, columns)
+            for text, columns in zip(
+                _names(saved["warnings"]), _names(saved["warned"]), strict=True
+            )
+        ),
+        "_source": str(saved["source"]),
+        "_version": str(saved["version"]),
+        "_series": tuple(Series(**series) for series in saved["series"]),
         "by_environment": {
             labels[key]: Finding(**shared, **_read_finding(finding, variables))
             for key, finding in saved["by_environment"].items()

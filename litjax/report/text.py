@@ -28,9 +28,9 @@ def summary(report: Record) -> str:
     return "\n".join(lines)
 
 
-def warnings(report: Record) -> list[str]:
+def warnings(report: Record, flags: bool = False) -> list[str]:
     """A line for each warning. Those about other columns than the leaders come last."""
-    return [f"Warning: {warning}" for part in answer.warnings(report) for warning in part]
+    return [f"Warning: {warning}" for part in answer.warnings(report, flags) for warning in part]
 
 
 def _aligned(headings: list[str], rows: list[list[str]]) -> list[str]:

@@ -66,11 +66,6 @@ def strongest(all_entries: list[Entry], limit: int) -> list[Entry]:
     return [all_entries[i] for i in sorted(kept)]
 
 
-def ranked_by(finding: Finding) -> str:
-    """The column that the ranking follows. Reports of the first release have no probability."""
-    return "probability" if "probability" in finding._columns else "score"
-
-
 def grid(report: Record, rows: int, columns: int) -> tuple[list[int], list[int]]:
     """The positions of the environments and variables that a heat map of this size shows."""
     found = entries(report)

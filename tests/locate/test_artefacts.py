@@ -44,7 +44,7 @@ def test_repeated_rows_count_once(counts, shuffled):
         targets, warnings = locate(
             repeated.sample(frac=1, random_state=0) if shuffled else repeated
         )
-        assert not targets and "360 rows repeat" in warnings
+        assert not targets and "counted once: 360 in" in warnings
 
 
 def test_rows_that_agree_by_chance_are_kept():
@@ -67,7 +67,7 @@ def test_a_computed_column_is_named_and_set_aside(formula):
     frame[list("abcde")] += 20
     frame.insert(1, "f", formula(frame))
     targets, warnings = locate(frame.round(4))
-    assert targets == {"b", "e"} and "'f' seems to be computed" in warnings
+    assert targets == {"b", "e"} and "computed: 'f' (from" in warnings
 
 
 def test_a_close_follower_is_no_formula():

@@ -27,7 +27,7 @@ def test_a_keyword_removes_the_false_alarms_and_keeps_the_target(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["Uneven batches", "Depth doubled and tripled", "Shares of a whole", "5 donors an environment"],
+    ["Depth doubled and tripled", "Shares of a whole"],
 )
 def test_one_warning_names_the_missing_keyword(name):
     draw, keyword = context.CASES[name]

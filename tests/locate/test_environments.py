@@ -7,7 +7,8 @@ from scipy import signal
 
 import litjax
 from benchmarks import cases
-from litjax._locate import imputation, tiling
+from litjax._locate import tiling
+from litjax._locate.prepare import imputation
 
 LENGTHS = [600, 300, 300, 300]
 

@@ -1,16 +1,11 @@
-"""Write down what a release offers and stores, for `test_release.py` to hold later ones to.
+"""Write down what a release shows and stores, for `test_release.py` to hold later ones to.
 
-Run it with that release installed: `python tests/release/record.py tests/release/NAME`.
+Run it in a checkout of that release: `python tests/release/record.py tests/release/NAME`.
 """
 
-import contextlib
-import dataclasses
-import inspect
-import io
 import json
 import re
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import jax
@@ -18,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 import litjax
-from litjax import cli, simulate, sweep
+from litjax import simulate, sweep
 
-MODULES = "independence matching moments oracle recovery report scores simulate sweep"
 SWEEPS = {
     "rows": {
         "repeats": 3,
@@ -40,43 +34,15 @@ DRAWS = [
 REPORTS = {
     "control": {"control": "none", "groups": {"mek": "mapk", "erk": "mapk"}, "resamples": 2},
     "plain": {"method": "moments", "known_non_targets": ["raf"]},
+    "incident": {"environment": None, "time": "minute", "onset": 180},
 }
 
 
-def arguments(function):
-    """Each parameter's name, kind and default."""
-    parameters = inspect.signature(function).parameters.values()
-    return [[p.name, p.kind.name, repr(p.default)] for p in parameters if p.name != "self"]
-
-
-def describe(value):
-    if not inspect.isclass(value):
-        return {"arguments": arguments(value)}
-    names = {*vars(value), *getattr(value, "__members__", ())}
-    if dataclasses.is_dataclass(value):
-        names |= {*dir(value), *(field.name for field in dataclasses.fields(value))}
-    members = sorted(name for name in names if not name.startswith("_"))
-    methods = [name for name in members if inspect.isroutine(getattr(value, name, None))]
-    return {
-        "members": members,
-        "fields": list(getattr(value, "_fields", ())),
-        "methods": {name: arguments(getattr(value, name)) for name in methods},
-    }
-
-
-def names():
-    modules = [litjax, *(import_module(f"litjax.{name}") for name in MODULES.split())]
-    return {
-        f"{module.__name__}.{name}": describe(getattr(module, name))
-        for module in modules
-        for name in module.__all__
-    }
-
-
-def flags(command):
-    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
-        cli.main([*command, "--help"])
-    return sorted(set(re.findall(r"(?<![\w-])--[a-z][\w-]*", text.getvalue())))
+def examples(source):
+    """The Python blocks of each guide in a release's source."""
+    pages = [source / "README.md", *sorted(source.glob("docs/guide-*.md"))]
+    block = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+    return {page.stem: block.findall(page.read_text(encoding="utf-8")) for page in pages}
 
 
 def table():
@@ -95,14 +61,12 @@ def draw(setting, **options):
 
 def main(folder):
     folder.mkdir()
-    surface = {
-        "names": names(),
-        "status": {name: int(bit) for name, bit in litjax.Status.__members__.items()},
-        "flags": {command: flags(command.split()) for command in ("", "locate", "sweep")},
-    }
-    (folder / "surface.json").write_text(json.dumps(surface) + "\n")
+    guides = examples(Path(litjax.__file__).parents[1])
+    (folder / "examples.json").write_text(json.dumps(guides, indent=1) + "\n")
     for name, options in REPORTS.items():
-        report = litjax.locate(table(), "condition", **options)
+        report = litjax.locate(
+            table().assign(minute=range(300)), **{"environment": "condition", **options}
+        )
         report.save(folder / f"report-{name}.json")
         report.save(folder / f"report-{name}.csv")
     arrays = {str(i): np.concatenate(draw(**options)) for i, options in enumerate(DRAWS)}

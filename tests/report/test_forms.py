@@ -92,7 +92,7 @@ def test_csv_holds_no_formula_and_keeps_numbers(hostile, tmp_path):
     hostile.save(tmp_path / "r.csv")
     with open(tmp_path / "r.csv", encoding="utf-8-sig", newline="") as file:
         rows = {row["variable"]: row for row in csv.DictReader(file)}
-    assert len(rows) == 6 and "'-x" in rows and "a\nb\x1b[2J" in rows
+    assert len(rows) == 6 and "'-x" in rows and r"a\nb\x1b[2J" in rows
     assert not any(cell.startswith(("=", "+", "@")) for r in rows.values() for cell in r.values())
     assert float(rows["é&lt;"]["shift"]) == pytest.approx(-60, rel=0.05)
 

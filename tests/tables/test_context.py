@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from litjax import InputError
-from litjax._tables import read
+from tests.tables.prepared import read
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -70,18 +70,6 @@ def test_time_orders_each_environment_and_keeps_ties(frame, assert_holds):
     assert_holds(
         read(timed.sort_values("t", ascending=False, kind="stable"), "condition", time="t"), frame
     )
-
-
-def test_a_function_chooses_the_onset(series, halves, assert_holds):
-    series.loc[3, "mek"] = halves.loc[3, "mek"] = np.nan
-
-    def choose(values, context):
-        np.testing.assert_array_equal(values, halves.drop(columns="condition"))
-        return 40
-
-    table = read(shuffled(series.assign(row=range(60), note="x")), time="when", onset=choose)
-    assert_holds(table, halves)
-    assert table.onset == STAMPS[40]
 
 
 def melted(frame, keys):
@@ -166,9 +154,8 @@ def test_what_was_set_aside_is_offered(frame):
         batch=[1, 2] * 300, name=[f"s{i}" for i in range(600)], at=STAMPS.repeat(10)
     )
     table = read(as_file(data), "condition")
-    assert list(table.annotations) == ["batch", "at"]
-    np.testing.assert_array_equal(table.annotations["batch"][2], [0, 1] * 100)
-    assert table.annotations["at"][0][0] == STAMPS[0].timestamp()
+    assert list(table.context) == ["batch", "at"]
+    np.testing.assert_array_equal(table.context["batch"][2], [0, 1] * 100)
 
 
 LONG = {"time": "when", "onset": STAMPS[40]}

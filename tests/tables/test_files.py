@@ -14,7 +14,7 @@ import pyarrow as pa
 import pytest
 
 from litjax import InputError
-from litjax._tables import read
+from tests.tables.prepared import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -378,7 +378,7 @@ def test_a_column_on_two_scales_is_refused(one, other, changed, frame, save):
 def test_a_few_levels_with_units_are_text(levels, frame, save, assert_holds):
     table = read(save(csv(frame.assign(dose=levels * 20))), "condition")
     assert_holds(table, frame)
-    assert list(table.annotations) == ["dose"]
+    assert list(table.context) == ["dose"]
 
 
 def test_three_decimals_alone_are_decimals(frame, save, assert_holds):

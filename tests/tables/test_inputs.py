@@ -12,7 +12,7 @@ import pytest
 from scipy import sparse
 
 from litjax import InputError
-from litjax._tables import read
+from tests.tables.prepared import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -141,11 +141,11 @@ def test_obs_gives_context_and_annotations(frame):
     data = annotated(frame)
     data.obs = data.obs.assign(lane=np.tile(["a", "b"], 30), batch=np.tile([7, 8, 9], 20))
     data.obs["depth"] = np.linspace(1, 2, 60) ** 2
-    assert list(read(data, "condition").annotations) == ["lane", "batch"]
+    assert list(read(data, "condition").context) == ["lane", "batch"]
     table = read(data, "condition", context=["depth", "batch"])
     np.testing.assert_array_equal(np.concatenate(table.context["depth"]), data.obs["depth"])
     np.testing.assert_array_equal(np.concatenate(table.context["batch"]), np.tile([0, 1, 2], 20))
-    assert (list(table.annotations), table.source) == (["lane"], "AnnData")
+    assert (list(table.context), table.source) == (["lane"], "AnnData")
 
 
 def test_columns_and_ignore(frame):
@@ -176,7 +176,6 @@ BAD = {
     "Did you mean 'condition'": lambda f: read(f, "conditon"),
     "Unknown control.*Did you mean 'control'": lambda f: read(f, "condition", control="contol"),
     "Did you mean 'cells'": lambda f: read(f, "condition", ignore=["cell"]),
-    "Unknown transform": lambda f: read(f, "condition", transform="sqrt"),
     "no numeric column": lambda f: read(f[["condition"]].assign(note="ok"), "condition"),
     "No numeric column that varies.*'a'": lambda f: read(f[["condition"]].assign(a=1), "condition"),
     "'note' is not numeric": lambda f: read(

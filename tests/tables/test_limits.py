@@ -13,7 +13,7 @@ MEBIBYTE = 1 << 20
 CAPPED = """
 import resource, sys
 from litjax import InputError
-from litjax._tables import read
+from tests.tables.prepared import read
 resource.setrlimit(resource.RLIMIT_CPU, (15, 15))
 try:
     read(sys.argv[1], "label")

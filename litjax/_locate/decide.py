@@ -1,0 +1,108 @@
+"""From the tests and the ranker's probabilities to the targets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from litjax._core.solution import Kind
+from litjax._invariance.selection import bonferroni, select
+from litjax._locate.beliefs import Beliefs
+from litjax._locate.gathering import gather
+from litjax._locate.prepare.study import Study
+from litjax._locate.test.accounts import Account
+from litjax._locate.test.summary import summarise
+from litjax._locate.test.testing import Tests
+from litjax._methods.moments.sparsest_change import TESTS_EACH
+from litjax._ranking import network
+
+_LIKELY = 0.15  # With a lower probability, a variable is no target however unlikely the others.
+_CLEAR = 3.0  # Standard errors of a shift that give it a direction.
+
+
+class Verdicts(NamedTuple):
+    """Arrays `(compared + 1, variables)`. The last row is for all environments together."""
+
+    probability: np.ndarray
+    targets: np.ndarray
+    certain: np.ndarray
+    candidates: np.ndarray
+
+
+class Decision(NamedTuple):
+    """What the tests and the ranker make of a study.
+
+    Attributes:
+        verdicts: By variable.
+        log_p: `(compared + 1, active)`, of the variable's mechanism being unchanged.
+        described: For each environment and column, the residual that the report gives.
+        changed: Whether the tests established any change at all.
+        opposed: `bool[active]`, the targets that `direction` removed.
+    """
+
+    verdicts: Verdicts
+    log_p: np.ndarray
+    described: Account
+    changed: bool
+    opposed: np.ndarray
+
+
+def decide(study: Study, tests: Tests, beliefs: Beliefs, alpha: float) -> Decision:
+    """A target is nominated, lies where the tests established a change, and is not ruled out."""
+    several = len(study.compared) > 1 and study.table.control is not None
+    alpha, width = alpha / (1 + several), len(study.table.active)
+    overall = select(tests.overall.log_p[0] - np.log(TESTS_EACH), alpha, TESTS_EACH)
+    least = np.min([one.log_p.min(1) for one in tests.accounts], axis=0)
+    own = select(bonferroni(least, width), alpha) if several else least < np.log(alpha / width)
+    changed = own.any() or overall.any() if tests.named is None else tests.named.any()
+    probability = _probability(study, tests) / (1 if changed else study.splits)
+    described, log_p = summarise(tests, _likely(study, probability), several, np.log(alpha / width))
+
+    def tiers(allowed: np.ndarray) -> np.ndarray:
+        """`bool[3, compared + 1, variables]`: targets, certain ones and candidates."""
+        if tests.named is None:
+            chance = probability * allowed[:, study.source]
+            seen = own[:, None] | overall & (study.pool(chance) > 0.5)
+            best = chance >= study.pool(chance, np.maximum)[:, study.source] / 2  # Of near-copies.
+            nominees = np.stack([study.expand(_likely(study, chance) & seen, False) & best] * 3)
+        else:
+            nominees = study.expand(tests.named[:, None] & allowed, False)
+            seen = (log_p[:-1] < np.log(alpha / max(tests.named[2].sum(), 1))) | (not several)
+        found = nominees & study.expand(seen, False)
+        return np.concatenate([found, nominees.any(1, keepdims=True)], axis=1)
+
+    wrong = _trend(study, described) == {"up": -1, "down": 1}.get(beliefs.direction or "", 2)
+    possible = np.broadcast_to(beliefs.known >= 0, wrong.shape)
+    found = tiers(possible & ~wrong)
+    opposed = (tiers(possible)[0, -1] & ~found[0, -1])[list(study.table.active)]
+    probability = probability * (possible & ~wrong)[:, study.source]
+    probability = np.vstack([probability, probability.max(0)])
+    sure = np.zeros(probability.shape, bool)
+    sure[-1 if several else 0 :] = study.expand(beliefs.known > 0, False)
+    verdicts = Verdicts(np.maximum(probability, sure), *(found | sure))
+    return Decision(verdicts, log_p, described, bool(changed), opposed)
+
+
+def _probability(study: Study, tests: Tests) -> np.ndarray:
+    """The ranker's, `(compared, variables)`. Of near-copies, only one is the source."""
+    probability = np.zeros((len(study.compared), len(study.source)))
+    logits = network.logits(gather(study, tests))
+    probability[:, study.source >= 0] = np.exp(-np.logaddexp(0, -logits))
+    return probability / study.pool(probability).clip(1)[:, study.source]
+
+
+def _likely(study: Study, probability: np.ndarray) -> np.ndarray:
+    """The active columns within half of the leader's probability. That about maximises F1."""
+    shared = study.pool(probability)
+    leader = shared.max(None if study.table.control is None else 1, keepdims=True)
+    return shared >= np.maximum(leader / 2, _LIKELY)
+
+
+def _trend(study: Study, found: Account) -> np.ndarray:
+    """+1 or -1: a clear shift from the control or first environment, or else the spread."""
+    shift = found.shift - (found.shift[0] if study.table.control is None else 0)
+    clear = np.sign(shift) * (np.abs(shift) > _CLEAR * found.error)
+    size = np.where(found.kind == Kind.VARIANCE, found.deviation - found.usual, shift)
+    if study.table.control is not None:
+        return np.where(clear != 0, clear, np.sign(size))
+    furthest = np.take_along_axis(size, np.abs(np.nan_to_num(size)).argmax(0)[None], 0)
+    return np.where(clear.any(0), clear.max(0) + clear.min(0), np.sign(furthest)) + 0 * clear

@@ -1,0 +1,1 @@
+"""From verdicts to the findings and notes of a report."""

@@ -1,0 +1,103 @@
+"""Take the effects of covariates out of a table, as they show within its environments."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from litjax._core.errors import InputError
+from litjax._core.tails import chi2_cut
+from litjax._locate.prepare.table import Table
+from litjax._ranking.marginals import measure
+
+_MOST_TERMS = 1000  # The regression's memory grows with their number.
+_CHANCE = 1e-3  # Of rescaling a column whose spread does not depend on the covariates.
+_LARGEST_SQUARE = 12.0  # In variances. A wild row counts as 3.5 deviations in the fit of spread.
+_STEPS = 4  # From a constant variance, the fit is close after these.
+_RANGE = 4.0  # The fitted log variance stays this close to its mean.
+
+
+def removed(table: Table, names: Sequence[Hashable]) -> tuple[Table, np.ndarray]:
+    """The adjusted table, and the share of each environment's precision that this leaves."""
+    sizes = np.array([len(block) for block in table.values])
+    environment = np.repeat(np.arange(len(sizes)), sizes)
+    design = np.zeros((sizes.sum(), 0))
+    for name in names:
+        design = np.hstack([design, terms(name, np.concatenate(table.context[name]))])
+        within = _centred(design, environment)
+        if _rank(within) < _rank(design):
+            raise InputError(
+                f"The covariate {name!r} cannot be told from the environment: its values do not "
+                "overlap between environments. Leave it out, or pass it as `unit` if each "
+                "environment has several values of its own."
+            )
+    values = np.vstack(table.values)
+    gaps = np.isnan(values).any(0)
+    for columns in [np.flatnonzero(~gaps), *np.flatnonzero(gaps)[:, None]]:
+        rows = np.flatnonzero(np.isfinite(values[:, columns]).all(1))
+        cells = np.ix_(rows, columns)
+        values[cells] = _adjusted(values[cells], design[rows], environment[rows])
+    means = np.add.reduceat(design, np.cumsum(sizes) - sizes) / sizes[:, None]
+    apart, reference = means, sizes.sum()
+    if table.control is not None:
+        apart, reference = means - means[table.control], sizes[table.control]
+    leverage = (apart @ np.linalg.pinv(within.T @ within, 1e-9, True) * apart).sum(1)
+    blocks = tuple(np.split(values, np.cumsum(sizes)[:-1]))
+    return replace(table, values=blocks), 1 / (1 + leverage / (1 / sizes + 1 / reference))
+
+
+def steadied(values: np.ndarray, known: Mapping[Hashable, np.ndarray]) -> np.ndarray:
+    """A whole series without the effects of covariates, for the search for its onset.
+
+    The fit is Cochrane and Orcutt's, which takes a lasting fault for autocorrelation.
+    """
+    if not known:
+        return values
+    design = np.hstack([terms(name, column) for name, column in known.items()])
+    filled = np.nan_to_num(values - np.nanmean(values, 0))
+    left = filled - design @ np.linalg.lstsq(design, filled)[0]
+    slopes = [
+        np.linalg.lstsq(design[1:] - memory * design[:-1], own[1:] - memory * own[:-1])[0]
+        for own, memory in zip(filled.T, measure([left], 0).autocorrelation, strict=True)
+    ]
+    return values - design @ np.transpose(slopes)
+
+
+def terms(name: Hashable, column: np.ndarray) -> np.ndarray:
+    """Standardised regressors: the column itself, or one for each category but the first."""
+    levels = column[:1] if column.dtype.kind == "f" else np.unique(column)
+    if len(levels) > min(_MOST_TERMS, len(column) // 2):
+        raise InputError(
+            f"The covariate {name!r} has {len(levels):,} categories, too many for its rows. "
+            "Merge some, or pass it as `unit`."
+        )
+    parts = column[:, None] if column.dtype.kind == "f" else column[:, None] == levels[1:]
+    parts = parts[:, parts.max(0) > parts.min(0)]
+    return (parts - parts.mean(0)) / parts.std(0)
+
+
+def _adjusted(values: np.ndarray, design: np.ndarray, environment: np.ndarray) -> np.ndarray:
+    """The values as at the average covariates, in their level and in their spread."""
+    within, own = _centred(design, environment), _centred(values, environment)
+    solver = np.linalg.pinv(within.T @ within, 1e-9, True) @ within.T
+    effects = solver @ own
+    left = own - within @ effects
+    logs = np.zeros_like(left)
+    for _ in range(_STEPS):  # Fisher scoring for log variances that are linear in the covariates.
+        squares = left**2 * np.exp(-logs)
+        squares /= (squares - _centred(squares, environment)).clip(1e-12)
+        step = solver @ _centred(squares.clip(max=_LARGEST_SQUARE), environment)
+        logs = (logs + design @ step).clip(-_RANGE, _RANGE)
+    explained = (_centred(logs, environment) ** 2).sum(0) / squares.var(0).clip(1e-12)
+    logs *= explained > chi2_cut(_CHANCE, design.shape[1])
+    return values - design @ effects + left * np.expm1(-logs / 2)
+
+
+def _centred(values: np.ndarray, environment: np.ndarray) -> np.ndarray:
+    _, starts, sizes = np.unique(environment, return_index=True, return_counts=True)
+    sums = np.add.reduceat(values, starts, dtype=float)
+    return values - np.repeat(sums / sizes[:, None], sizes, axis=0)
+
+
+def _rank(design: np.ndarray) -> int:
+    return int((np.linalg.eigvalsh(design.T @ design) > 1e-9 * len(design)).sum())

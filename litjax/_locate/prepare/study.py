@@ -1,0 +1,107 @@
+"""A table that is ready to be tested, with what its rows are worth."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from litjax._core.notes import Note
+from litjax._invariance.clustered import assess_units
+from litjax._locate.prepare.table import Table
+from litjax._ranking import baseline
+from litjax._ranking.baseline import Baseline
+from litjax._ranking.evidence import KnownGraph
+
+
+@dataclass(frozen=True)
+class Study:
+    """Adjusted values and the design behind them.
+
+    Attributes:
+        table: The adjusted values, with their gaps.
+        blocks: What the methods see: the same without gaps, and thinned if very long.
+        observed: `(environments, active)`, the share of values that were not filled.
+        precision: `(environments,)`, what is left of a shift's precision once the effects of
+            covariates had to be estimated.
+        units: For each environment, the unit of each row of `blocks`, or `None`.
+        graph: What is known of the causes of `table.variables`.
+        splits: How many other splits into environments were tried to find this one.
+        onset: The time at which "after" starts, of the type of `table.times`.
+        groups: From a variable to its group.
+        roles: From each column of the input to its role.
+        notes: What preparing dropped, changed or doubted.
+    """
+
+    table: Table
+    blocks: list[np.ndarray]
+    observed: np.ndarray
+    precision: np.ndarray
+    units: list[np.ndarray] | None
+    graph: KnownGraph
+    splits: float
+    onset: Any
+    groups: dict[Hashable, Hashable]
+    roles: dict[Hashable, str]
+    notes: list[Note]
+
+    @property
+    def compared(self) -> list[int]:
+        """The environments that get a probability: all but the control."""
+        return [d for d in range(len(self.blocks)) if d != self.table.control]
+
+    @cached_property
+    def source(self) -> np.ndarray:
+        """`int[variables]`: the active column that stands for each, or -1 if it was set aside."""
+        source = np.full(len(self.table.variables), -1)
+        for column, position in enumerate(self.table.active):
+            source[[position, *self.table.copies.get(position, ())]] = column
+        return source
+
+    def expand(self, values: np.ndarray, neutral: object) -> np.ndarray:
+        """`(..., active)` to `(..., variables)`, with `neutral` for those that were set aside."""
+        padding = np.full((*values.shape[:-1], 1), neutral, values.dtype)
+        return np.concatenate([values, padding], axis=-1)[..., self.source]
+
+    def pool(self, values: np.ndarray, how: np.ufunc = np.add) -> np.ndarray:
+        """`(rows, variables)` to `(rows, active)`: over each column and its near-copies."""
+        pooled = values[:, list(self.table.active)].astype(float)
+        for column, position in enumerate(self.table.active):
+            if copies := self.table.copies.get(position):
+                pooled[:, column] = how.reduce(values[:, [position, *copies]], axis=1)
+        return pooled
+
+    def among_active(self, relation: np.ndarray) -> np.ndarray:
+        """A relation `bool[variables, variables]` between active columns or their copies."""
+        merged = np.zeros((len(self.table.active) + 1,) * 2, bool)
+        merged[tuple(self.source[ends] for ends in np.nonzero(relation))] = True
+        return merged[:-1, :-1] & ~np.eye(len(merged) - 1, dtype=bool)
+
+    def worth(self, environments: list[int] | slice, share: np.ndarray | None = None) -> np.ndarray:
+        """The independent rows that one is worth in comparing these, if a `share` was observed.
+
+        A filled value repeats the error of the observed ones, and adds that of its own draw.
+        """
+        share = self.observed[environments] if share is None else share
+        return share / (1 + share * (1 - share)) * self.precision[environments].min()
+
+    @cached_property
+    def row_worth(self) -> np.ndarray:
+        """`worth` among all environments, less what the rows of one unit have in common."""
+        if self.units is None:
+            return self.worth(slice(None))
+        by_rows = 2 * np.mean([block.var(0) / len(block) for block in self.blocks], axis=0)
+        by_units = assess_units(self.blocks, self.units)[1] ** 2
+        return self.worth(slice(None)) * (by_rows / by_units).clip(max=1)
+
+    @cached_property
+    def raw(self) -> Baseline:
+        """Each column's change, alone and given the others."""
+        return baseline.describe(self.blocks, self.table.control, self.row_worth)
+
+    @cached_property
+    def ranked(self) -> Baseline:
+        """The same for ranks."""
+        ranks = baseline.ranks(self.blocks)
+        return baseline.describe(ranks, self.table.control, self.row_worth)

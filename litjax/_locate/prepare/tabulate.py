@@ -1,0 +1,96 @@
+"""From columns in their own units to one table in float32, with near-copies merged."""
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from litjax._core.errors import InputError, listing
+from litjax._core.notes import Note
+from litjax._locate.prepare import scaling
+from litjax._locate.prepare.copies import find_copies, slope
+from litjax._locate.prepare.design import Design
+from litjax._locate.prepare.environments import Environments
+from litjax._locate.prepare.presence import Presence
+from litjax._locate.prepare.roles import Columns
+from litjax._locate.prepare.table import Table
+
+_HEAVY_SKEW = 3.0  # An exponential has 2, and a log-normal reaches 3 when its log has spread 0.7.
+_CHANCE = 1e-3  # Of any flat environment in a column. Likelier ones are ordinary.
+
+
+def tabulate(
+    variables: tuple[Hashable, ...],
+    columns: Columns,
+    layout: Environments,
+    design: Design,
+    notes: list[Note],
+) -> Table:
+    """Scale the `columns` among `variables`. Each is let go of once it is used."""
+    active: list[int] = []
+    centres, scales, missing = [], [], []
+    values = np.empty((len(columns), layout.sizes.sum()), np.float32)
+    for position, name in ((i, name) for i, name in enumerate(variables) if name in columns):
+        column, measured = columns.pop(name).astype(float), not isinstance(name, Presence)
+        if not scaling.varies(column):  # A logarithm can round the last difference away.
+            continue
+        can_log = design.transform is None and np.fmin.reduce(column) >= 0
+        scaled = scaling.standardise(column, layout)
+        evened = design.transform == "rank" or design.size_factor is not None
+        if abs(scaled.skew) > _HEAVY_SKEW and measured and not evened:
+            notes.append(Note("skewed" if can_log and scaled.skew > 0 else "extreme", (name,)))
+        notes += _stuck(name, column, scaled, layout) if measured else ()
+        values[len(active)] = column
+        active.append(position)
+        centres.append(scaled.centre)
+        scales.append(scaled.scale)
+        missing.append(1 - scaled.counts.sum() / len(column))
+    if not active:
+        error = InputError("No numeric column that varies is left.")
+        vars(error)["notes"] = notes
+        raise error
+    if any(missing):
+        share = f"{max(missing):.1%}, against {np.mean(missing):.1%} of all"
+        notes.append(Note("gaps", (variables[active[np.argmax(missing)]],), share))
+
+    gains, origins = np.ones(len(variables)), np.zeros(len(variables))
+    copies = dict(sorted(find_copies(values[: len(active)], layout).items()))
+    for first, rest in copies.items():
+        for copy in rest:
+            gains[active[copy]] = slope(values[first], values[copy]) * scales[copy] / scales[first]
+            own, theirs = (values[c] * scales[c] + np.float64(centres[c]) for c in (copy, first))
+            origins[active[copy]] = np.nanmean(own - gains[active[copy]] * theirs)
+        alike = (variables[active[c]] for c in (first, *sorted(rest)))
+        if len(names := tuple(name for name in alike if not isinstance(name, Presence))) > 1:
+            notes.append(Note("copy", names))
+    kept = sorted(set(range(len(active))).difference(*copies.values()))
+    for new, old in enumerate(kept):
+        values[new] = values[old]
+    return Table(
+        variables=variables,
+        environments=layout.labels,
+        control=layout.control,
+        active=tuple(active[column] for column in kept),
+        copies={active[c]: tuple(active[i] for i in sorted(rest)) for c, rest in copies.items()},
+        values=layout.split(values[: len(kept)].T),
+        centre=np.array(centres)[kept],
+        scale=np.array(scales)[kept],
+        gains=gains,
+        origins=origins,
+        times=None,
+        context={},
+    )
+
+
+def _stuck(
+    name: Hashable, column: np.ndarray, scaled: scaling.Scaled, layout: Environments
+) -> Iterator[Note]:
+    """The environments in which a column is flat beyond chance."""
+    flat, varies = scaled.flat & (scaled.counts > 1), ~scaled.flat & (scaled.counts > 1)
+    if flat.any() and varies.any():
+        # How often the environments that vary take each flat one's value.
+        usual = np.sort(column[np.repeat(varies, layout.sizes)])
+        level = np.fmax.reduceat(column, layout.starts)
+        ties = np.searchsorted(usual, level, "right") - np.searchsorted(usual, level, "left")
+        chance = np.where(flat, ties / scaled.counts[varies].sum(), 1) ** scaled.counts
+        if labels := [layout.labels[d] for d in np.flatnonzero(chance < _CHANCE / len(flat))]:
+            yield Note("flat", (name,), f"in {listing(labels)}")

@@ -1,0 +1,1 @@
+"""Residuals, and the tests of whether they changed."""
