@@ -42,7 +42,7 @@ def _own_targets(stream: Stream, recipe: Recipe) -> tuple[Graph, Array, int]:
 
 
 def _hidden_targets(
-    stream: Stream, recipe: Recipe, redrawn: bool = False
+    stream: Stream, recipe: Recipe, authors: bool = False
 ) -> tuple[Graph, Array, int]:
     if recipe.variables < 3:
         raise InputError(f"The latent setting needs at least 3 variables, not {recipe.variables}.")
@@ -50,10 +50,11 @@ def _hidden_targets(
     hidden = recipe.variables // 2
     observed = recipe.variables - hidden
     count = hidden if recipe.targets is None else recipe.targets
-    unseen = max(min(int(_HIDDEN_SHARE * hidden), count), count - observed)
+    share = round(_HIDDEN_SHARE * hidden) if authors else int(_HIDDEN_SHARE * hidden)
+    unseen = max(min(share, count), count - observed)
     seen = random_ranks(seen_stream, (observed,)) < count - unseen
     chosen = jnp.concatenate([seen, random_ranks(hidden_stream, (hidden,)) < unseen])
-    return draw_graph(graph_stream, recipe, hidden, redrawn), chosen, observed
+    return draw_graph(graph_stream, recipe, hidden, authors), chosen, observed
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,6 @@ counts = Setting(_own_targets, mechanisms.poisson, _SCREEN)
 location_scale = Setting(_same_targets, mechanisms.location_scale, _NETWORK)
 paper_linear = Setting(_same_targets, _UNIT, deviations=True)
 paper_mlp = Setting(_same_targets, mechanisms.narrow_perceptron, _NETWORK, deviations=True)
-paper_latent = Setting(partial(_hidden_targets, redrawn=True), _UNIT, deviations=True)
+paper_latent = Setting(partial(_hidden_targets, authors=True), _UNIT, deviations=True)
 
 SETTINGS = {name: value for name, value in globals().items() if isinstance(value, Setting)}

@@ -92,12 +92,13 @@ def test_the_authors_linear_models_have_unit_columns_and_ranges_of_deviations():
 
 
 def test_the_authors_hidden_roots_are_redrawn_until_they_have_two_children():
-    batch = models("paper_latent", 1000, 9, 2, 20, degree=3, draw="moments")
-    assert not batch.edges[:, :, 5:].any()
-    counts = np.bincount(batch.edges[:, 5:].sum(2).ravel())
-    law = stats.binom(5, 3 / 8)
+    batch = models("paper_latent", 1000, 12, 2, 20, degree=4, draw="moments")
+    assert not batch.edges[:, :, 6:].any()
+    assert (batch.changing[:, 6:].sum(1) == 5).all() and (batch.targets.sum(1) == 1).all()
+    counts = np.bincount(batch.edges[:, 6:].sum(2).ravel())
+    law = stats.binom(6, 4 / 11)
     assert not counts[:2].any()
-    assert stats.chisquare(counts[2:], 4000 * law.pmf(range(2, 6)) / law.sf(1)).pvalue > 1e-3
+    assert stats.chisquare(counts[2:], 6000 * law.pmf(range(2, 7)) / law.sf(1)).pvalue > 1e-3
 
 
 def test_the_authors_network_has_a_unit_for_each_input_and_two_leaky_layers():
