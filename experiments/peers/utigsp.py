@@ -6,6 +6,7 @@ import causaldag
 import numpy as np
 
 from experiments.peers import Environments, answer, in_float64
+from experiments.peers.invariance import GaussianTests
 
 # False targets add up over environments, so invariance wants a far lower level than edges do.
 _LOWEST_EDGE_LEVEL = 1e-3
@@ -24,10 +25,6 @@ def find(x: Environments, key: object, threshold: float) -> dict:
             causaldag.partial_correlation_suffstat(reference),
             alpha=max(threshold, _LOWEST_EDGE_LEVEL),
         ),
-        causaldag.MemoizedInvarianceTester(
-            causaldag.gauss_invariance_test,
-            causaldag.gauss_invariance_suffstat(reference, others),
-            alpha=threshold,
-        ),
+        GaussianTests(x, threshold),
     )
     return answer(x, set().union(*targets))

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.stats import f_oneway
+from scipy.stats import f, f_oneway
 from sklearn.linear_model import Lasso
 
 from experiments import checks
-from experiments.peers import cite, marginal, precision, prediter
+from experiments.peers import cite, invariance, marginal, precision, prediter
 
 
 def chain(variances, hidden=0.0):
@@ -48,6 +48,25 @@ def test_re_implementations_succeed_where_they_should(peer):
 def test_the_marginal_test_also_flags_descendants():
     answer = marginal.find(chain([(1, 1, 1), (1, 4, 1)]), None, 0.01)
     assert answer["targets"].tolist() == [False, True, True]
+
+
+def test_the_invariance_test_matches_regressions_on_the_rows():
+    rng = np.random.default_rng(2)
+    x = [rng.normal(size=(rows, 3)) * scale + 5 for rows, scale in [(40, 1), (30, 1), (50, 1.3)]]
+
+    def regress(rows):
+        design = np.column_stack([rows[:, :2], np.ones(len(rows))])
+        slopes, (squares,), *_ = np.linalg.lstsq(design, rows[:, 2])
+        variance = squares / (len(rows) - 3)
+        return slopes, variance, variance * np.linalg.inv(design.T @ design)
+
+    found = invariance.GaussianTests(x, 0.05).p_values(2, frozenset([0, 1]))
+    for rows, p_value in zip(x[1:], found, strict=True):
+        slopes, variances, errors = zip(regress(x[0]), regress(rows), strict=True)
+        gap = slopes[0] - slopes[1]
+        wald = f.cdf(gap @ np.linalg.solve(sum(errors), gap) / 3, 3, 40 + len(rows) - 3)
+        ratio = f.cdf(variances[0] / variances[1], 39, len(rows) - 1)
+        assert p_value == pytest.approx(4 * min(wald, 1 - wald, ratio, 1 - ratio))
 
 
 def test_anova_matches_scipy():
