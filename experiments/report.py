@@ -19,6 +19,13 @@ _OPENING = """# Results of the experiments
 are variables x environments x rows. [results.csv](results.csv) has every cell, with its number of
 models, failures, time and threshold.
 """
+_PAPER = """## The paper's grid
+
+The tables give mean F1 over the sizes at each number of environments, then precision and recall
+over all cells. In the figures, lines are means and bars join the quartiles. A count of tests is the
+mean number of independence tests (LIT) or of estimates of a precision difference (CITE, PreDITEr),
+with the paper's count in brackets.
+"""
 
 
 def write(results: dict[str, Results], folder: Path) -> Path:
@@ -29,12 +36,12 @@ def write(results: dict[str, Results], folder: Path) -> Path:
     whole = pd.concat(each.reindex(columns=columns) for each in summaries.values())
     whole.to_csv(folder / "results.csv", index=False, float_format="%.4g")
     parts = [_OPENING]
+    if "paper" in results:
+        parts += _paper(summaries["paper"], folder)
     if others := [name for name in results if name != "paper"]:
         summary = pd.concat(summaries[name] for name in others)
         leads = pd.concat(_named(results[name].differences(OURS)) for name in others)
         parts += _race(summary, leads, folder)
-    if "paper" in results:
-        parts += _paper(summaries["paper"], folder)
     (page := folder / "results.md").write_text("\n".join(parts), encoding="utf-8")
     return page
 
@@ -60,38 +67,46 @@ def _markdown(frame: pd.DataFrame) -> str:
     return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
 
 
-def _by_method(summary: pd.DataFrame, index: list[str], value: str, form: str) -> pd.DataFrame:
-    table = summary.pivot_table(value, index, "method")[figures.in_order(summary["method"])]
-    return table.map(form.format, na_action="ignore")
+def _by_method(summary: pd.DataFrame, index: str) -> pd.DataFrame:
+    table = summary.pivot_table("f1", index, "method")[figures.in_order(summary["method"])]
+    return table.map("{:.3f}".format, na_action="ignore")
 
 
 def _race(summary: pd.DataFrame, leads: pd.DataFrame, folder: Path) -> Iterator[str]:
-    figures.accuracy_against_time(summary).savefig(folder / "figures/accuracy-time.png", dpi=110)
-    peers = leads[~leads["method"].str.startswith(OURS)]
+    lit = summary["method"].isin(figures.LIT)  # Not raced against time: it may have run on a GPU.
+    timed = figures.accuracy_against_time(summary[~lit])
+    timed.savefig(folder / "figures/accuracy-time.png", dpi=110)
+    peers = leads[~leads["method"].str.startswith(OURS) & ~leads["method"].isin(figures.LIT)]
     best = peers.sort_values("difference", kind="stable").groupby("cell").last()
     lead = (0.0 - best["difference"]).map("{:+.3f}".format) + best["se"].map(" ± {:.3f}".format)
     yield "## Harder models\n\nMean F1. A method did not run where its entry is empty.\n"
-    yield _markdown(_by_method(summary, ["cell"], "f1", "{:.3f}"))
+    yield _markdown(_by_method(summary[~lit], "cell"))
+    if lit.any():
+        yield "The same for LIT.\n"
+        yield _markdown(_by_method(summary[lit], "cell"))
     yield "The lead of litjax over the best peer, on the same models, with its standard error.\n"
     yield _markdown(pd.DataFrame({"best peer": best["method"], "lead in F1": lead}))
     yield "![Mean F1 against the time for a problem](figures/accuracy-time.png)\n"
 
 
 def _paper(summary: pd.DataFrame, folder: Path) -> Iterator[str]:
-    yield "## The paper's grid\n\nMean F1 over the sizes. A failed model scores 0.\n"
-    yield _markdown(_by_method(summary, ["setting", "environments"], "f1", "{:.3f}"))
-    yield "In the figures, lines are means, and bars join the quartiles.\n"
-    for setting, own in summary.groupby("setting"):
-        figures.paper_grid(own).savefig(folder / f"figures/paper-{setting}.png", dpi=110)
-        yield f"### `{setting}`\n\n![Scores on {setting} models](figures/paper-{setting}.png)\n"
+    yield _PAPER
     published = pd.read_csv(Path(__file__).with_name("published.csv"))
-    both = summary.merge(published, on=["setting", "environments", "variables", "method"])
-    counts = both["ci_tests"].map("{:,.1f}".format) + both["tests"].map(" ({:,.1f})".format)
-    table = both.assign(counts=counts).pivot(
-        index=["setting", "environments", "variables"], columns="method", values="counts"
-    )
-    yield (
-        "### Numbers of tests\n\nMean independence tests (LIT) or estimates of a precision "
-        "difference (CITE, PreDITEr)\nfor a problem, with the paper's count in brackets.\n"
-    )
-    yield _markdown(table)
+    for setting, own in summary.groupby("setting"):
+        table = _by_method(own, "environments").T.add_prefix("F1 at ")
+        for score in ("precision", "recall"):
+            table[score] = own.groupby("method")[score].mean().map("{:.3f}".format)
+        yield f"### `{setting}`\n\n{_markdown(table)}"
+        figure = f"figures/{setting.replace('_', '-')}.png"
+        figures.paper_grid(own).savefig(folder / figure, dpi=110)
+        yield f"![Scores on {setting} models]({figure})\n"
+        if len(both := own.merge(published)):
+            counts = both["ci_tests"].map(_count) + " (" + both["tests"].map(_count) + ")"
+            table = both.assign(counts=counts).pivot(
+                index=["method", "environments"], columns="variables", values="counts"
+            )
+            yield f"Tests by the number of variables:\n\n{_markdown(table)}"
+
+
+def _count(mean: float) -> str:
+    return f"{mean:.1f}" if mean < 100 else f"{mean:,.0f}"

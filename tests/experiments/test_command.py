@@ -1,6 +1,7 @@
 """`python -m experiments` on a tiny config, and the shipped configs."""
 
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -38,10 +39,27 @@ def test_a_peer_is_tuned_on_other_models_and_reported(tmp_path):
     assert f"| CITE | {f1['litjax'] - f1['CITE']:+.3f} ±" in page
 
 
+def test_the_papers_grid_takes_the_rows_already_in_its_folder(tmp_path):
+    grid = 'grid = { setting = "paper_linear", variables = 5, samples = 100 }'
+    (tmp_path / "paper.toml").write_text(f'repeats = 2\nmethods = "moments"\n{grid}')
+    earlier = tomllib.loads(f'repeats = 2\nmethods = {{ name = "LIT (ica)", jit = false }}\n{grid}')
+    own = {"LIT (ica)": lambda x, key: {"targets": x[0, 0] < 1e9, "ci_tests": 7}}
+    sweep.run(earlier, tmp_path / "paper", progress=False, methods=own)
+    main([str(tmp_path / "paper.toml"), "--out", str(tmp_path)])
+    page = (tmp_path / "report" / "results.md").read_text(encoding="utf-8")
+    assert "| LIT (ica) | 0.750 | 0.600 | 1.000 |" in page  # It names all 5, and 3 are targets.
+    assert "| LIT (ica) | 16 | 7.0 (1.6) |" in page
+    assert "| moments |" in page
+
+
 @pytest.mark.parametrize(
     "path", [*CONFIGS, *sorted(Path(__file__).parents[2].glob("benchmarks/configs/*.toml"))]
 )
 def test_a_shipped_config_is_an_ordinary_sweep(path, monkeypatch):
-    # Most peers need a package that the tests do without.
-    monkeypatch.setattr("pkgutil.resolve_name", lambda name: lambda x, key, **options: None)
+    def look_up(name):  # Most peers need a package that the tests do without, so none is imported.
+        module, function = name.split(":")
+        assert f"def {function}(" in Path(find_spec(module).origin).read_text(encoding="utf-8")
+        return lambda x, key, **options: None
+
+    monkeypatch.setattr("pkgutil.resolve_name", look_up)
     assert parse(tomllib.loads(path.read_text()), Plugins()).tasks
