@@ -22,7 +22,7 @@ from litjax._tables import as_names, is_name, read
 from litjax.report import Report, wording
 
 _DIRECTIONS = (None, "up", "down")
-_CAUSES = ("encoding", "formula", "sheet", "lost")  # Notes that may explain a later error.
+_CAUSES = ("encoding", "sheet", "lost")  # Notes that may explain a later error.
 _SEEDS = 2**32  # JAX keys keep only these bits of a seed.
 _RESAMPLES = 10_000  # A share is then known to within 0.01.
 

@@ -1,6 +1,7 @@
 """Sheets from objects in memory: arrays, frames and AnnData."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -9,13 +10,15 @@ import pandas as pd
 import pyarrow as pa
 
 from litjax._core.errors import InputError, listing, unknown
+from litjax._tables.names import fold
+from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
 
 
-def to_sheet(data: Any, layer: str | None = None) -> Sheet:
+def to_sheet(data: Any, request: Request) -> Sheet:
     """Wrap one table without copying its numbers."""
     if isinstance(data, pd.DataFrame):
-        return _from_pandas(data)
+        return _from_pandas(data, request)
     if hasattr(data, "obs") and hasattr(data, "var_names"):
         matrices: dict[str | None, Any] = {}
         if data.isbacked or data.X is not None:
@@ -23,12 +26,12 @@ def to_sheet(data: Any, layer: str | None = None) -> Sheet:
         if data.raw is not None:
             matrices["raw"] = (lambda: data.raw.X, data.raw.var_names)
         matrices |= {n: (lambda n=n: data.layers[n], data.var_names) for n in data.layers if n}
-        return from_annotated(matrices, data.obs, layer)
+        return from_annotated(matrices, data.obs, request)
     try:
         if isinstance(data, Mapping):
-            return _from_pandas(pd.DataFrame({name: list(cells) for name, cells in data.items()}))
+            return _from_pandas(pd.DataFrame({n: list(own) for n, own in data.items()}), request)
         if isinstance(data, list | tuple) and data and isinstance(data[0], Mapping):
-            return _from_pandas(pd.DataFrame(list(data)))
+            return _from_pandas(pd.DataFrame(list(data)), request)
         if hasattr(type(data), "schema"):
             return _from_other_frame(data)
         array = data if hasattr(data, "tocsc") else as_array(data)
@@ -38,14 +41,16 @@ def to_sheet(data: Any, layer: str | None = None) -> Sheet:
             "Give all rows the same length, and all columns, or pass a pandas frame."
         ) from error
     if array.dtype.names and array.ndim == 1:
-        return _from_pandas(pd.DataFrame(array))
+        return _from_pandas(pd.DataFrame(array), request)
     if array.ndim != 2:
         found = f"an array of shape {array.shape}" if array.ndim else f"{array.item()!r:.60}"
         raise InputError(
             f"Expected a table of samples by variables, but found {found}. "
             "Pass a frame, a 2-D array or a file's path."
         )
-    return Sheet(list(range(array.shape[1])), array.shape[0], _columns(lambda: array), named=False)
+    names = list(range(array.shape[1]))
+    texts = names if array.dtype.kind in "OUT" else ()
+    return Sheet(names, array.shape[0], _columns(lambda: array), texts, form="array")
 
 
 def as_array(data: Any) -> np.ndarray:
@@ -55,9 +60,9 @@ def as_array(data: Any) -> np.ndarray:
     return np.asarray(data)
 
 
-def from_annotated(matrices: dict[str | None, Any], obs: pd.DataFrame, layer: str | None) -> Sheet:
+def from_annotated(matrices: dict[str | None, Any], obs: pd.DataFrame, request: Request) -> Sheet:
     """One of an AnnData's matrices. Each has a loader and its columns' names; `X` is under None."""
-    layers = [name for name in matrices if name is not None]
+    layer, layers = request.layer, [name for name in matrices if name is not None]
     if layer is not None and layer not in layers:
         raise unknown("layer", layer, layers or ["(there is none)"])
     if layer not in matrices:
@@ -66,25 +71,21 @@ def from_annotated(matrices: dict[str | None, Any], obs: pd.DataFrame, layer: st
             raise InputError(f"The AnnData has no X. Set `layer` to one of: {listing(layers)}.")
         layer = layers[0]
     load, names = matrices[layer]
-    return Sheet(list(names), len(obs), _columns(load), annotations=obs, form="anndata")
+    return _annotate(Sheet(list(names), len(obs), _columns(load), form="anndata"), obs, request)
 
 
-def from_arrow(schema: pa.Schema, rows: int, read: Callable[[str], pa.Table], origin: str) -> Sheet:
-    """A file whose columns `read` fetches by name."""
-
-    def load(name: str) -> Any:
-        try:
-            cells = read(name).column(0)
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"Column {name!r} of {origin} is damaged. Export it again.") from error
-        return cells if cells.type == pa.string() else cells.to_pandas()
-
-    index = [
-        i for i in (schema.pandas_metadata or {}).get("index_columns", []) if i in schema.names
-    ]
-    names = [name for name in schema.names if name not in index]
-    labels = pd.DataFrame({name: pd.Series(load(name)) for name in index if "__" not in name})
-    return Sheet(names, rows, lambda j: load(names[j]), origin, annotations=labels)
+def _annotate(sheet: Sheet, about: pd.DataFrame, request: Request) -> Sheet:
+    """With the columns of `about`. One named like a variable counts only if a keyword names it."""
+    known = set(sheet.names)
+    used = dict.fromkeys(name for name in about if name not in known or fold(name) in request.keys)
+    names = sheet.names + [name for name in used if name not in known]
+    return replace(
+        sheet,
+        names=names,
+        column=lambda j: about[names[j]].array if names[j] in used else sheet.column(j),
+        annotations=used,
+        index=about.index,
+    )
 
 
 def _columns(load: Callable[[], Any]) -> Callable[[int], np.ndarray]:
@@ -106,13 +107,15 @@ def _columns(load: Callable[[], Any]) -> Callable[[int], np.ndarray]:
     return column
 
 
-def _from_pandas(frame: pd.DataFrame) -> Sheet:
+def _from_pandas(frame: pd.DataFrame, request: Request) -> Sheet:
     levels = {n: frame.index.get_level_values(n) for n in frame.index.names if n is not None}
     types = set(frame.dtypes)
     plain = len(types) == 1 and all(isinstance(t, np.dtype) and t.kind in "fiu" for t in types)
     # Indexing pandas is slow for thousands of columns.
-    column = _columns(frame.to_numpy) if plain else lambda j: frame.iloc[:, j]
-    return Sheet(list(frame), len(frame), column, annotations=pd.DataFrame(levels, frame.index))
+    column = _columns(frame.to_numpy) if plain else lambda j: frame.iloc[:, j].array
+    texts = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OU"]
+    sheet = Sheet(list(frame), len(frame), column, texts)
+    return _annotate(sheet, pd.DataFrame(levels, frame.index), request)
 
 
 def _from_other_frame(data: Any) -> Sheet:
@@ -121,5 +124,5 @@ def _from_other_frame(data: Any) -> Sheet:
     is_batch = isinstance(data, pa.RecordBatch | pa.RecordBatchReader)
     frame = nw.from_native(pa.table(data) if is_batch else data)
     eager = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
-    names = eager.columns
-    return Sheet(list(names), len(eager), lambda j: eager.get_column(names[j]).to_pandas())
+    names, texts = eager.columns, [n for n, dtype in eager.schema.items() if not dtype.is_numeric()]
+    return Sheet(names, len(eager), lambda j: eager.get_column(names[j]).to_pandas().array, texts)

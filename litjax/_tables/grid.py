@@ -2,10 +2,11 @@
 
 import pickle
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from litjax._core.errors import InputError
 from litjax._tables import limits
@@ -13,11 +14,9 @@ from litjax._tables.header import NUMERIC, find_header
 from litjax._tables.names import distinct, fold
 from litjax._tables.numbers import decimal_mark
 from litjax._tables.request import Request
-from litjax._tables.sheet import LEADING, Sheet
+from litjax._tables.sheet import Sheet
 
-_BLANKS = " \t\xa0\x1a"  # With the mark that ends a file in DOS.
-_SCREENED = 8  # Columns that are enough to tell nearly every row of data from a header.
-_VOTES = 20_000  # Cells of a block that vote on the decimal mark.
+_VOTES = 20_000  # Cells of a block that may show the decimal mark.
 
 
 class Grid:
@@ -30,33 +29,28 @@ class Grid:
         if not any(map(any, head)):
             raise InputError(f"{origin} is empty. Give it a header and a row for each sample.")
         self.header = header = find_header(head, request.keys)
-        self.width, self._request, self._origin, self._unit = (
-            len(header.names),
-            request,
-            origin,
-            unit,
-        )
+        self.width = len(header.names)
+        self.place = place = lambda line: f"{unit} {line} of {origin}"
+        self._request, self._origin = request, origin
         self._names = [f"Unnamed: {j}" if n == "" else n for j, n in enumerate(header.names)]
-        variables = request.variables(distinct(self._names)[0])
-        keys = [
-            j for j, name in enumerate(self._names) if j < LEADING or fold(name) in request.keys
-        ]
-        self.variables = len(variables)
-        self._stored: dict[int, list[int]] = {j: [] for j in keys + variables}
+        self._wanted = request.wanted(distinct(self._names)[0])
+        self.variables = len(self._wanted)
+        limits.check("columns", self.variables)
+        self._wanted |= {j for j, name in enumerate(self._names) if fold(name) in request.keys}
+        self._stored: dict[tuple[int, int], int] = {}  # From column and block to an offset.
+        self._texts: set[int] = set()
         self._empty = {j for j, name in enumerate(header.names) if name == ""}
         self._lines: list[np.ndarray] = []
         self._decimal: str | None = None
-        self._titles = [lines[number] for number in range(header.start) if any(head[number])]
+        request.note("title", [lines[n] for n in range(header.start) if any(head[n])], place=place)
+        request.note("unnamed", [origin] * (header.skip == header.start))
+        request.note("shifted", [origin] * header.shifted)
 
-    def place(self, line: int) -> str:
-        """A line's name in messages."""
-        return f"{self._unit} {line} of {self._origin}"
-
-    def square(self, rows: list[list[str]], lines: np.ndarray) -> tuple[pa.Table, np.ndarray]:
-        """Rows of any length as `width` columns of text, without the remarks among them."""
-        even, kept, remarks, short = [], [], [], []
+    def add_rows(self, rows: list[list[str]], lines: Sequence[int]) -> None:
+        """Add rows of any length, without the remarks among them."""
+        even, remarks, short = {}, [], []
         for row, line in zip(rows, lines, strict=True):
-            if len(row) != self.width and not "".join(row).strip(_BLANKS):
+            if not "".join(row).strip(" \t\xa0\x1a"):  # With the mark that ends a file in DOS.
                 continue
             lone = len(row) == 1 < self.width and not NUMERIC.fullmatch(row[0])
             if lone or (len(row) != self.width and row[0].startswith("# ")):
@@ -67,85 +61,59 @@ class Grid:
                     f"There are {len(row)} cells in {self.place(line)} but the header has "
                     f"{self.width}. Name every column, and quote cells that hold the separator."
                 )
-            short += [line] * (len(row) < self.width)
-            even.append(row + [""] * (self.width - len(row)))
-            kept.append(line)
-        self._request.repairs.add_rows("remark", remarks, self.place)
-        self._request.repairs.add_rows("short", short, self.place)
-        columns = [pa.array([row[j] or None for row in even], "string") for j in range(self.width)]
-        return pa.table(columns, list(map(str, range(self.width)))), np.array(kept, int)
+            short += [line] * any(self.header.names[len(row) :])
+            even[line] = row + [""] * (self.width - len(row))
+        self._request.note("remark", remarks, place=self.place)
+        self._request.note("short", short, place=self.place)
+        columns = ([row[j] or None for row in even.values()] for j in range(self.width))
+        table = pa.table({str(j): pa.array(cells, "string") for j, cells in enumerate(columns)})
+        self.add(table, np.array(list(even), int))
 
     def add(self, block: pa.Table, lines: np.ndarray) -> None:
         """Add `width` columns of text, with nulls for empty cells."""
-        if idle := self._idle(block, lines):
-            kept = np.delete(np.arange(len(lines)), idle)
-            block, lines = block.take(kept), lines[kept]
         self._lines.append(lines.astype(np.int32))
         limits.check("cells", sum(map(len, self._lines)) * self.variables)
         if self._decimal is None:
-            sample = block[: 1 + _VOTES // self.width].columns
-            votes = pa.chunked_array(
-                [part for column in sample for part in column.chunks], "string"
-            )
-            self._decimal = decimal_mark(votes)
-        for j in self._empty.copy():
-            if len(_rows_among(block.select([j]), np.arange(len(block)), [])) < len(block):
-                self._empty.remove(j)
-        for position, offsets in self._stored.items():
-            offsets.append(self._request.scratch.seek(0, 2))
-            pickle.dump(block[position].chunks, self._request.scratch, protocol=5)
-
-    def _idle(self, block: pa.Table, lines: np.ndarray) -> list[int]:
-        """The rows that are empty or repeat the header, as where files were joined end to end."""
-        names = [str(name).lower() for name in self.header.names]
-        worded = [j for j, name in enumerate(names) if not NUMERIC.fullmatch(name)]
-        rows = _rows_among(block.select(worded[:_SCREENED]), np.arange(len(block)), names)
-        empty, repeats = _rows_among(block, rows, []), []
-        for row in np.setdiff1d(rows, empty) if worded else ():
-            cells = [(column[row].as_py() or "").strip(_BLANKS).lower() for column in block]
-            if cells == names:
-                repeats.append(row)
-            elif sorted(cells) == sorted(names):
-                raise InputError(
-                    f"The header repeats in {self.place(lines[row])} with its columns in another "
-                    "order. Pass the parts as separate files."
-                )
-        self._request.repairs.add_rows("remark", lines[repeats], self.place)
-        return [*empty, *repeats]
+            chunks = [c for cells in block[: 1 + _VOTES // self.width] for c in cells.chunks]
+            self._decimal = decimal_mark(pa.chunked_array(chunks, "string"))
+        self._empty = {j for j in self._empty if not any(map(_has_bytes_past, block[j].chunks))}
+        for j, cells in enumerate(block.itercolumns()):
+            # Of the letters, numbers have only e. Any column of words may mark a summary.
+            if any(_has_bytes_past(chunk, b"e") for chunk in cells.chunks):
+                self._texts.add(j)
+            if j in self._wanted or j in self._texts:
+                self._stored[j, len(self._lines) - 1] = self._request.scratch.seek(0, 2)
+                pickle.dump(cells.chunks, self._request.scratch, protocol=5)
 
     def finish(self) -> Sheet:
         """The sheet of all rows added, without columns that have neither a name nor a cell."""
-        origin, repairs, scratch = self._origin, self._request.repairs, self._request.scratch
-        if not sum(map(len, self._lines)):
-            raise InputError(f"{origin} has a header but no rows. Add a row for each sample.")
-        lines, kept = np.concatenate(self._lines), sorted({*range(self.width)} - self._empty)
-        self._lines.clear()
-        repairs.add_rows("title", self._titles, self.place)
-        if not (named := self.header.skip > self.header.start):
-            repairs.add("unnamed", origin)
-        if self.header.shifted:
-            repairs.add("shifted", origin)
+        sizes, scratch, stored = list(map(len, self._lines)), self._request.scratch, self._stored
+        if not sum(sizes):
+            raise InputError(f"{self._origin} has a header but no rows. Add a row for each sample.")
+        lines, place = np.concatenate(self._lines), self.place
+        kept = sorted({*range(self.width)} - self._empty)
 
-        def column(position: int) -> pa.ChunkedArray:
-            chunks = []
-            for offset in self._stored.get(kept[position], ()):
-                scratch.seek(offset)
-                chunks += pickle.load(scratch)
-            return pa.chunked_array(chunks or [pa.nulls(len(lines), "string")])
+        def column(position: int) -> Any:
+            chunks: list[pa.Array] = []
+            for block, size in enumerate(sizes):
+                offset = stored.get((kept[position], block))
+                scratch.seek(offset or 0)
+                chunks += [pa.nulls(size, "string")] if offset is None else pickle.load(scratch)
+            return pd.arrays.ArrowExtensionArray(pa.chunked_array(chunks, "string"))
 
-        def place(row: int) -> str:
-            return self.place(lines[row])
+        return Sheet(
+            [self._names[j] for j in kept],
+            len(lines),
+            column,
+            texts=[self._names[j] for j in self._texts],
+            groups=self.header.groups,
+            origin=self._origin,
+            where=lambda row: place(lines[row]),
+            decimal=self._decimal,
+            form="table" if self.header.skip > self.header.start else "array",
+        )
 
-        names = [self._names[position] for position in kept]
-        return Sheet(names, len(lines), column, origin, place, decimal=self._decimal, named=named)
 
-
-def _rows_among(block: pa.Table, rows: np.ndarray, words: list[str]) -> np.ndarray:
-    """Those of `rows` in which every cell is empty or, in lower case, one of `words`."""
-    allowed = pa.array(["", None, *words], pa.string())
-    for column in block.itercolumns():
-        if not len(rows):
-            break
-        cells = pc.utf8_lower(pc.utf8_trim(column.take(rows), _BLANKS))
-        rows = rows[np.asarray(pc.is_in(cells, allowed))]
-    return rows
+def _has_bytes_past(text: pa.Array, last: bytes = b" ") -> bool:
+    """Whether any character comes after `last`, in lower case."""
+    return bool((np.frombuffer(text.buffers()[2] or b"", np.uint8) | 32).max(initial=0) > last[0])

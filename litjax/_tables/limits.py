@@ -12,16 +12,15 @@ LIMITS = {
     # Rows times variables: 4 GB in float32.
     "cells": (1_000_000_000, "Use a sample of the rows, or choose some `columns`."),
     # Room for the million columns of a methylation array, of which `columns` picks some.
-    "bytes in one line": (16 << 20, "Check that rows are samples, and that each ends its line."),
-    "cells in one line": (1_000_000, "Check that rows are samples, and that each ends its line."),
+    "characters in one line": (16 << 20, "Check that rows are samples, one to a line."),
+    "cells in one line": (1_000_000, "Check that rows are samples, one to a line."),
     # Excel's own limits.
     "rows in one sheet": (1_048_576, "Delete the cells below the table, or save it as CSV."),
     "cells in one sheet's row": (16_384, "Check that rows are samples, or save it as CSV."),
-    # These two are held in memory as objects, at many times their size.
+    # These are held in memory as objects, at many times their size.
     "bytes in one expanded sheet": (1 << 30, "Save it as CSV or Parquet."),
     "bytes of JSON": (256 << 20, "Query fewer series, or use a longer step."),
-    # A range query has six, and Python's parser gives up at about a thousand.
-    "levels of nesting": (100, "Save the table as CSV."),
+    "lists and objects of JSON": (10_000_000, "Query fewer series, or use a longer step."),
 }
 
 

@@ -1,6 +1,5 @@
-"""A column's cells as numbers, however people and spreadsheets spell them."""
+"""A column's cells as numbers, however people, spreadsheets and dashboards spell them."""
 
-from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -9,123 +8,62 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from litjax._core.errors import InputError
-
-_GAPS = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none"]
-_GAPS += ["nil", "missing", "\\n", "-", "--", "\u2013", "\u2014", "?", "."]
-MISSING = frozenset(_GAPS)  # In lower case.
+MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none"]
+MISSING += ["nil", "missing", "\\n", "-", "--", "\u2013", "\u2014", "?", "."]
+UNSAVED = "=(no saved value)"  # Stands for a formula that was never calculated.
 READINGS = 10  # So many different numbers are measurements, not the names of a few levels.
-LONG = 20_000  # A column of more rows is text if a sample of its cells has no number.
-_SAMPLE, _PROBE = 1000, 64  # A failing cast is slow, so a probe of a few cells goes first.
+_FLAGS = ["false", "true", "no", "yes", "off", "on", "down", "up", "closed", "open"]
+_SAMPLE = 1000
 
-_GROUP = " '\u2019\u00a0\u202f"  # Marks between thousands that no locale uses for decimals.
-_NUMBER = r"(?i)^[+-]?(([1-9]\d{{0,2}}([{}]\d{{3}})+|\d+)({}\d*)?|{}\d+)(e[+-]?\d+)?$"
-_WITH_POINT = _NUMBER.format("," + _GROUP, r"\.", r"\.")
-_WITH_COMMA = _NUMBER.format("." + _GROUP, ",", ",")
+_NUMBER = r"(?i)^[+-]?(([1-9]\d{{0,2}}([{} '\x{{2019}}]\d{{3}})+|\d+)({}\d*)?|{}\d+)(e[+-]?\d+)?$"
+_WITH_POINT, _WITH_COMMA = _NUMBER.format(",", r"\.", r"\."), _NUMBER.format(".", ",", ",")
 _RESPELLINGS = (
-    (r"^'|^=\"|\"$", ""),  # What keeps a number as text in a spreadsheet.
+    (r"^'|^=\"|\"$|^[<>≤≥]=? ?", ""),  # What keeps a number as text in a spreadsheet, or bounds it.
     ("(^|[eE])[\u2212\u2013]", r"\1-"),
     (r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2"),  # Negative numbers in accounts.
-    (r"^([+-]?)(\p{Sc})\s?(.*\d)(.*)", r"\1\3\4\2"),  # A currency is a unit.
+    (r"^([+-]?)(\p{Sc}) ?(.*\d)(.*)", r"\1\3\4\2"),  # A currency is a unit.
 )
 # Most letters need a space before them, since 1a and 2a are more likely names.
-_MULTIPLIERS = "kKMG"
-_UNIT = rf"(?:[\s\pZ]+[\pL°/]+|(?i:[mun\xb5]?s|min|°[cf]?|[kmgt]i?b)|[{_MULTIPLIERS}]|[\s\pZ]*%)?"
-_ENDING = rf"{_UNIT}[\s\pZ]*\p{{Sc}}?$"
-_TIME = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|^\d{1,2}:\d\d"
+_UNIT = r"( +[\pL°/][\pL°/23]*|(?i:[munμ]?s|min|°[cf]?|[kmgt]i?b?(/s)?)|[hB]| *%)? *\p{Sc}?$"
+_DURATION = r"(?i)^(-?\d+ days?,? \+?)?\d+:\d\d|^(\d+ ?[dhm][a-z]* ?)+[\d.]+ ?[hms][a-z]*$|^PT\d"
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60}
+_SECONDS |= {"mins": 60, "h": 3600, "hour": 3600, "hours": 3600, "day": 86400, "days": 86400}
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "K": 1e3}
+_PREFIXES |= {"M": 1e6, "G": 1e9, "T": 1e12, "Mil": 1e6, "Bil": 1e9}
+_PREFIXES |= {f"{letter}i": 1024.0**power for power, letter in enumerate("KMGT", 1)}
 _NO_ROWS = np.zeros(0, int)
 
 
 class Numbers(NamedTuple):
-    """One column."""
+    """One column. The arrays after `values` hold positions of rows."""
 
     values: np.ndarray  # float64 `(rows,)`, NaN where the cell is missing or is not a number.
-    words: np.ndarray = _NO_ROWS  # The rows whose cell is present but is not a number.
-    kind: str = "text"  # Or "timestamp" or "category": what it holds if not a measurement.
-    units: tuple[tuple[str, int], ...] = ()  # Each unit that was dropped, and its first row.
-    unclear: np.ndarray = _NO_ROWS  # The rows, such as 1,234, that can be read in two ways.
-    dotted: np.ndarray = _NO_ROWS  # Those such as 1.234, if nothing shows the point is decimal.
+    words: np.ndarray = _NO_ROWS  # Present, but not a number.
+    unclear: np.ndarray = _NO_ROWS  # Such as 1,234, which can be read in two ways.
+    clash: np.ndarray = _NO_ROWS  # The first of each unit, if they cannot be converted.
+    bounded: np.ndarray = _NO_ROWS  # Such as <3.0.
+    unit: str = ""
+    odd: bool = False  # Whether the units suit names of levels too, as in 5G, or 10 uM and 1 mM.
 
 
 def to_text(cells: Any) -> pa.ChunkedArray:
     """Cells as Arrow text."""
-    if isinstance(cells, pa.ChunkedArray):
-        return cells
-    series = pd.Series(cells)
-    with suppress(pa.ArrowException):  # Only text and its categories convert at once.
-        if pd.api.types.is_string_dtype(series):
-            return pa.chunked_array([pa.array(series)]).cast(pa.string())
-    return pa.chunked_array([pa.array(map(str, series), "string")]).take(
-        pa.array(np.arange(len(series)), mask=series.isna().to_numpy())
-    )
+    if not (isinstance(cells, pd.arrays.ArrowExtensionArray) and cells.dtype.kind == "U"):
+        cells = pd.Series(cells, copy=False).astype("string[pyarrow]").array
+    return cells.__arrow_array__().cast(pa.string())
 
 
-def to_numbers(cells: Any, decimal: str | None, skip: Any, name: Hashable) -> Numbers:
-    """Interpret one sheet's cells. `decimal` is its file's mark, and `skip` masks text to omit."""
-    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
-        return Numbers(cells.astype(float, copy=False))
-    kind = "O" if isinstance(cells, pa.ChunkedArray) else cells.dtype.kind
-    if kind == "c":
-        raise InputError(f"Column {name!r} is complex. Split it into real and imaginary parts.")
-    if kind in "fium":
-        series = pd.Series(cells).dt.total_seconds() if kind == "m" else cells
-        return Numbers(series.to_numpy(float, na_value=np.nan))
-    if kind == "M":
-        return Numbers(np.full(len(cells), np.nan), np.flatnonzero(pd.notna(cells)), "timestamp")
-    text = to_text(cells) if skip is None else pc.if_else(skip, None, to_text(cells))
-    numbers = _parse(text, decimal)
-    fractions = decimal is None and (numbers.values > np.floor(numbers.values)).any()
-    if fractions and decimal_mark(text[:_PROBE]) is None:
-        numbers = numbers._replace(
-            dotted=np.flatnonzero(matches(text, r"^\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*$"))
-        )
-    is_category = isinstance(getattr(cells, "dtype", None), pd.CategoricalDtype)
-    return numbers._replace(kind="category") if is_category else numbers
+def matches(text: pa.ChunkedArray, pattern: str) -> np.ndarray:
+    """`bool[rows]`, whether a cell has the pattern."""
+    return np.array(pc.match_substring_regex(text, pattern).fill_null(False), bool)
 
 
-def join(parts: list[Numbers], quote: Callable[[int], str], name: Hashable) -> Numbers:
-    """The sheets' parts end to end, if all are on one scale. `quote` names a cell by its row."""
-    values = parts[0].values if len(parts) == 1 else np.concatenate([p.values for p in parts])
-    if all(part.words is part.dotted is _NO_ROWS for part in parts):  # Each was read at once.
-        return parts[0]._replace(values=values)
-    starts = np.cumsum([0, *(len(part.values) for part in parts[:-1])])
-    placed = list(zip(parts, starts, strict=True))
-    words, unclear, dotted = (
-        np.concatenate([getattr(part, field) + at for part, at in placed])
-        for field in ("words", "unclear", "dotted")
-    )
-    units: dict[str, int] = {}
-    for part, at in placed if any(part.units for part in parts) else ():
-        bare = [("", row) for row in np.flatnonzero(abs(part.values) > 0)[:1]]
-        units = {unit: row + at for unit, row in part.units or bare} | units
-    if len(units) == 2 and "" in units and max(units) in "$€£¥":
-        del units[""]  # A currency sign is often left out, but it does not change the scale.
-    mostly_numbers = (len(units) > 1 or len(unclear)) and np.isfinite(values).sum() > len(words)
-    suffixed = not units.keys().isdisjoint(_MULTIPLIERS)
-    if len(units) > 1 or suffixed:
-        # A few levels, such as doses or 4K and 8K, are names. So is text with ever new words.
-        measured = (
-            len(np.unique(values)) > READINGS or len(parts) > 1 or ("" in units and not suffixed)
-        )
-        if mostly_numbers and measured and 1 < len(units) <= READINGS:
-            one, other = sorted(units.values())[:2]
-            raise InputError(
-                f"Column {name!r} has {quote(one)} but {quote(other)}. "
-                "Save it as plain numbers in one unit, or list it in `ignore`."
-            )
-        words = np.union1d(words, np.flatnonzero(~np.isnan(values)))
-        return Numbers(np.full(len(values), np.nan), words)
-    # With a decimal point in 1.002, the 998 beside it would have one too.
-    rest = np.delete(values, dotted) if len(dotted) else dotted
-    whole = len(rest) and not (rest > np.floor(rest)).any() and 100 <= np.fmax.reduce(rest) < 1000
-    if whole or (mostly_numbers and len(unclear)):
-        raise InputError(
-            f"Column {name!r} has {quote((dotted if whole else unclear)[0])}, where the mark could "
-            "be for decimals or thousands. Save all its numbers with a decimal point, and with no "
-            "thousands separator."
-        )
-    kind = next((part.kind for part in parts if len(part.words)), parts[0].kind)
-    return Numbers(values, words, kind, tuple(units.items()))
+def cast(text: pa.ChunkedArray, to: pa.DataType) -> np.ndarray | None:
+    """The cells, if Arrow can read them all as that type."""
+    with suppress(pa.ArrowInvalid):
+        text[:64].cast(to)  # A failing cast is slow, so a few cells go first.
+        return text.cast(to).to_numpy()
+    return None
 
 
 def decimal_mark(text: pa.ChunkedArray) -> str | None:
@@ -136,52 +74,39 @@ def decimal_mark(text: pa.ChunkedArray) -> str | None:
     return None if points == commas else "." if points > commas else ","
 
 
-def cast(text: pa.ChunkedArray, to: pa.DataType) -> np.ndarray | None:
-    """The cells, if Arrow can read them all as that type."""
-    with suppress(pa.ArrowInvalid):
-        if len(text) > _SAMPLE:
-            text[:_PROBE].cast(to)
-        return text.cast(to).to_numpy()
-    return None
+def to_seconds(text: pa.ChunkedArray) -> np.ndarray:
+    """Durations such as `00:02:03.4`, `2:03` and `2m3s`, with NaN for other cells."""
+    text = pc.replace_substring_regex(text, r"^\d+:\d\d([.,]\d+)?$", r"0:\0")
+    text = pc.if_else(matches(text, r"^[\d.]*[1-9][\d.]*$"), None, text)  # These have no unit.
+    cells = pc.replace_substring_regex(text, r"(\d),(\d)", r"\1.\2").to_numpy()
+    return np.array(pd.to_timedelta(cells, errors="coerce") / pd.Timedelta(seconds=1))
 
 
-def matches(text: pa.ChunkedArray, pattern: str) -> np.ndarray:
-    """`bool[rows]`, whether a cell has the pattern."""
-    return np.array(pc.match_substring_regex(text, pattern).fill_null(False))
-
-
-def _parse(cells: pa.ChunkedArray, decimal: str | None) -> Numbers:
-    """Try the cheap readings first: most columns need no pattern matching."""
-    if (values := _plain(cells, decimal)) is not None:
-        return Numbers(values)
-    if len(cells) > LONG:
-        sample = _parse(cells.take(np.arange(0, len(cells), len(cells) // _SAMPLE)), decimal)
-        if len(sample.words) >= _SAMPLE / 2 and np.isnan(sample.values).all():
-            return Numbers(
-                np.full(len(cells), np.nan), np.flatnonzero(cells.is_valid()), sample.kind
-            )
-    text = pc.utf8_trim_whitespace(cells)
-    text = pc.if_else(pc.is_in(lower := pc.utf8_lower(text), pa.array(_GAPS)), None, text)
-    if (values := _plain(text, decimal)) is not None:
-        return Numbers(values)
-    if (flags := pc.index_in(lower, pa.array(["false", "true"]))).null_count == text.null_count:
-        return Numbers(np.asarray(flags).astype(float), kind="category")
-    for pattern, replacement in _RESPELLINGS:
-        text = pc.replace_substring_regex(text, pattern, replacement)
-    bare = pc.replace_substring_regex(text, _ENDING, "")
-    values, unclear = _spelled(bare, decimal)
-    counted = np.flatnonzero(abs(values) > 0)  # Zero is the same in every unit.
-    units = pc.replace_substring_regex(text.take(counted), r"^.*[\d.,]|(?i)^[+-]?inf(inity)?$", "")
-    firsts = pd.Series(pd.arrays.ArrowExtensionArray(units), counted).drop_duplicates()
-    words = np.flatnonzero(np.asarray(text.is_valid()) & np.isnan(values))
-    is_time = matches(text.take(words[len(words) // 2 :][:1]), _TIME).any()
-    # The space is no part of a unit, except that it tells 300 K from 4K.
-    found = tuple(
-        (u if u.strip() in set(_MULTIPLIERS) else u.strip(), row) for row, u in firsts.items()
-    )
-    return Numbers(
-        values, words, "timestamp" if is_time else "text", found if any(firsts) else (), unclear
-    )
+def parse(cells: Any, decimal: str | None) -> Numbers:
+    """Interpret a column of any type, the cheap readings first. `decimal` is its file's mark."""
+    if cells.dtype.kind in "fiubm":
+        cells = pd.Series(cells).dt.total_seconds() if cells.dtype.kind == "m" else cells
+        plain = isinstance(cells, np.ndarray)
+        return Numbers(np.asarray(cells if plain else cells.to_numpy(float, False, np.nan), float))
+    if cells.dtype.kind in "Mc":
+        return Numbers(np.full(len(cells), np.nan), np.flatnonzero(pd.notna(cells)))
+    text = to_text(cells)
+    if (values := _plain(text, decimal)) is None:
+        if len(text) > 20 * _SAMPLE:
+            sample = parse(cells[:: len(text) // _SAMPLE], decimal)
+            if 2 * len(sample.words) > _SAMPLE and np.isnan(sample.values).all():
+                return Numbers(np.full(len(text), np.nan), np.flatnonzero(text.is_valid()))
+        text = pc.utf8_trim_whitespace(text)
+        text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING)), None, text)
+        if (values := _plain(text, decimal)) is None:
+            return _spelled(pc.utf8_normalize(text, "NFKC"), decimal)
+    if decimal is None and (values > np.floor(values)).any():
+        # With a decimal point in 1.002, the 998 beside it would have one too.
+        dotted = matches(text, r"^[+-]?[1-9]\d{0,2}\.\d{3}$")
+        rest = np.r_[0, values[~dotted]]
+        if not (rest > np.floor(rest)).any() and 100 <= np.nanmax(rest) < 1000:
+            return Numbers(values, unclear=np.flatnonzero(dotted))
+    return Numbers(values)
 
 
 def _plain(text: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
@@ -190,20 +115,79 @@ def _plain(text: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
     return cast(pc.replace_substring(text, ",", ".") if decimal == "," else text, pa.float64())
 
 
-def _spelled(text: pa.ChunkedArray, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
+def _spelled(text: pa.ChunkedArray, decimal: str | None) -> Numbers:
+    """Flags, durations, and numbers with marks, units or bounds."""
+    present = np.asarray(text.is_valid())
+    flags = np.asarray(pc.index_in(pc.utf8_lower(text), pa.array(_FLAGS)), float)
+    # One pair of words is a signal, whereas "up" beside "no" belongs to categories.
+    if len(np.unique(flags[flags >= 0] // 2)) == 1 and (flags[present] >= 0).mean() > 0.9:
+        return Numbers(flags % 2, np.flatnonzero(present & np.isnan(flags)))
+    if (
+        matches(text, _DURATION).any()
+        and 2 * np.isfinite(s := to_seconds(text)).sum() > len(text) - text.null_count
+    ):
+        return Numbers(s, np.flatnonzero(present & np.isnan(s)), unit="s")
+    side = matches(text, "^[>≥]").astype(int) - matches(text, r"(?i)^[<≤]|^b(dl|lq|ql|lo[dq])$")
+    for pattern, replacement in _RESPELLINGS:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    bare = pc.replace_substring_regex(text, _UNIT, "")
+    values, unclear = _with_marks(bare, decimal)
+    counted = np.flatnonzero(np.isfinite(values) & (values != 0))  # Zero is the same in every unit.
+    units = pc.replace_substring_regex(
+        text.take(counted), r"^[-+\d., '\x{2019}]*([eE][+-]?\d+ *)?", ""
+    )
+    codes, names = pd.factorize(units.to_numpy())
+    scales, clash, unit = _scales(list(names), values[counted], codes), _NO_ROWS, ""
+    if scales is None:
+        clash = counted[np.unique(codes, return_index=True)[1]]
+    elif len(names):
+        commonest = np.bincount(codes).argmax()
+        values[counted] *= (scales / scales[commonest])[codes]
+        unit = names[commonest]
+    if side.any() and len(counted):
+        # Half a deviation past the limit is about the mean of a tail. It stays above zero.
+        limit = np.where(np.isnan(values), np.where(side < 0, np.nanmin(values), np.nan), values)
+        moved = limit + side * np.std(values[np.isfinite(values)]) / 2
+        values = np.where(side, np.where(limit > 0, np.maximum(moved, limit / 2), moved), values)
+    words = np.flatnonzero(present & np.isnan(values))
+    bounded = np.setdiff1d(np.flatnonzero(side), words)
+    odd = unit in ("K", "G") or (len(names) > 1 and unit not in _SECONDS)
+    return Numbers(values, words, unclear, clash, bounded, unit, odd)
+
+
+def _scales(units: list[str], values: np.ndarray, codes: np.ndarray) -> np.ndarray | None:
+    """The sizes of the `units`, which `codes` gives each value, if they measure the same thing."""
+    if len(units) < 2 or (len(units) == 2 and "" in units and max(units) in "$€£¥"):
+        return np.ones(len(units))
+    if len({unit.lower() for unit in units}) < len(units):  # The MB and mB of careless typing.
+        return None
+    if all(unit in _SECONDS for unit in units):
+        return np.array([_SECONDS[unit] for unit in units], float)
+    # 1.2 K beside 950 is a thousand times as much, whereas 300 K beside 295 is a temperature.
+    if "" in units and values[codes != units.index("")].max() >= np.median(
+        values[codes == units.index("")]
+    ):
+        return None
+    for base in (units[0][start:] for start in range(len(units[0]) + 1)):
+        if all(unit.endswith(base) and unit.removesuffix(base) in _PREFIXES for unit in units):
+            return np.array([_PREFIXES[unit.removesuffix(base)] for unit in units], float)
+    return None
+
+
+def _with_marks(text: pa.ChunkedArray, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
     """Numbers with either decimal mark, and the rows whose mark nothing settles."""
     if (values := _plain(text, decimal)) is not None:
-        return values, _NO_ROWS
+        return values.copy(), _NO_ROWS
     point, comma = matches(text, _WITH_POINT), matches(text, _WITH_COMMA)
-    # A cell that fits both, such as 1,234, follows its column or else its file.
-    points, commas = (point & ~comma).sum(), (comma & ~point).sum()
-    mark = decimal if points == commas else "." if points > commas else ","
-    unclear = point & comma & matches(text, r"\." if mark == "," else ",")
-    if mark is not None and not (points and commas):
-        either = point & comma & matches(text, "[.,]")
-        unclear = either & (decimal not in (None, mark) and either.sum() > points + commas)
+    # A cell that fits both, such as 1,234, follows its file, unless its column shows otherwise.
+    shown = {mark for mark, only in [(".", point & ~comma), (",", comma & ~point)] if only.any()}
+    marks = shown | {decimal} - {None}
+    settled = len(marks) == 1
+    unclear = point & comma & matches(text, "[.,]" if marks else ",") & (not settled)
     swapped = pc.replace_substring(pc.replace_substring(text, ".", ""), ",", ".")
-    digits = pc.if_else(comma & (~point | (mark == ",")), swapped, text)
-    digits = pc.replace_substring_regex(digits, f"[,{_GROUP}]", "")
+    digits = pc.if_else(comma & (~point | (marks == {","})), swapped, text)
+    digits = pc.replace_substring_regex(digits, "[, '\u2019]", "")
     valid = point | comma | matches(text, r"(?i)^[+-]?inf(inity)?$")
-    return pc.if_else(valid, digits, None).cast(pa.float64()).to_numpy(), np.flatnonzero(unclear)
+    return pc.if_else(valid, digits, None).cast(pa.float64()).to_numpy().copy(), np.flatnonzero(
+        unclear
+    )

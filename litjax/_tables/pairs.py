@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from litjax._core.errors import InputError
-from litjax._tables.decoding import as_text
+from litjax._tables.delimited import as_text
 from litjax._tables.names import fold
 
 

@@ -2,12 +2,16 @@
 
 WORDING = {
     "encoding": "The encoding was guessed: {}. Set `encoding` if names look wrong.",
-    "nul": "NUL bytes were read as spaces: {}. Check that the file is whole.",
     "sheet": "Sheets that were not read: {}. Unhide a sheet, or move it to the front, to read it.",
-    "formula": "Formulas with no saved value were read as missing: {}. "
-    "Open the workbook in a spreadsheet program and save it, so that they are calculated.",
+    "stacked": "Read as the same table, since they have its header: sheets {}. "
+    "Hide a sheet to leave it out.",
+    "side by side": "Joined on time: {}. Each name is its table's and its column's.",
+    "dates": "The day or the month could come first, in the same order of rows: {}. "
+    "Write dates as 2024-01-31 to be sure.",
+    "bound": "Readings beyond a limit were put half a standard deviation past it: {}. "
+    "Give numbers in their place to choose otherwise.",
     "title": "Skipped above the header: {}. Move rows of data below the header.",
-    "remark": "Skipped as comments or repeats of the header: {}. Fill every cell of a row of data.",
+    "remark": "Skipped as comments: {}. Fill every cell of a row of data.",
     "unnamed": "Columns are named by position, as the first row holds numbers: {}. Add a header.",
     "shifted": "The header is one name short, so the first column was read as row names: {}. "
     "If it is another column that lacks a name, add that name.",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.tables.prepared import read
+from tests.locate.prepared import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -103,7 +103,7 @@ def test_long_text_columns_are_told_from_a_sample():
     frame = pd.DataFrame({"x": ["oops", *values[1:]], "name": [f"s{i}" for i in range(30_000)]})
     table = read(frame.assign(y=values**2), np.arange(30_000) % 2)
     assert table.variables == ("x", "y")
-    assert "column 'x', 'oops' in row 0 of" in warning(table, "not a number")
+    assert "'x' ('oops' in row 0 of" in warning(table, "not a number")
 
 
 def test_a_sensor_that_mostly_gives_a_status_is_kept():

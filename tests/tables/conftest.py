@@ -1,6 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+
+from litjax._tables import read
+from litjax.report.wording import sentences
 
 
 @pytest.fixture
@@ -28,15 +33,34 @@ def save(tmp_path):
 
 @pytest.fixture
 def assert_holds():
-    """Check that a table holds the numbers of a frame, in the frame's own units."""
+    """Check that what was read has a frame's labels and numbers, and no other measurement."""
 
-    def check(table, frame):
-        numbers = frame.drop(columns="condition")
-        assert table.variables == tuple(numbers)
-        assert table.environments == tuple(frame["condition"].unique())
-        for label, values in zip(table.environments, table.values, strict=True):
-            expected = numbers[frame["condition"] == label].to_numpy(float)
-            assert values.dtype == np.float32
-            np.testing.assert_allclose(values, (expected - table.centre) / table.scale, atol=1e-5)
+    def check(raw, frame):
+        expected = frame.drop(columns="condition", errors="ignore")
+        found = {name: cells for name, cells in raw.columns.items() if cells.dtype.kind == "f"}
+        names = [n for n in found if n not in raw.annotations and not str(n).startswith("Unnamed")]
+        assert names == list(expected)
+        if "condition" in frame:
+            assert list(raw.labels) == list(frame["condition"])
+            assert list(raw.labels.categories) == list(frame["condition"].unique())
+        for name in names:
+            np.testing.assert_allclose(found[name], expected[name].to_numpy(float), rtol=1e-12)
 
     return check
+
+
+@pytest.fixture
+def load():
+    """`read`, with every column fetched, so that each has given its errors and notes."""
+
+    def fetch(*data, **keywords):
+        raw = read(*data, **keywords)
+        return replace(raw, columns=dict(raw.columns))
+
+    return fetch
+
+
+@pytest.fixture
+def said():
+    """The warnings that a reading becomes."""
+    return lambda raw: " ".join(sentence.text for sentence in sentences(raw.notes))

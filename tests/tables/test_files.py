@@ -8,13 +8,12 @@ import sys
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
 
 from litjax import InputError
-from tests.tables.prepared import read
+from litjax._tables import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -56,7 +55,7 @@ SAVED = {
     "quoted decimal commas": lambda f: csv(f, decimal=","),
     "byte-order mark": lambda f: csv(f).encode("utf-8-sig"),
     "utf-16": lambda f: csv(f, sep="\t").encode("utf-16"),
-    "utf-16 without a mark": lambda f: csv(f).encode("utf-16-be"),
+    "utf-32": lambda f: csv(f).encode("utf-32"),
     "latin-1": lambda f: csv(f).encode("latin-1"),
     "crlf": lambda f: csv(f, lineterminator="\r\n"),
     "cr": lambda f: csv(f, lineterminator="\r"),
@@ -94,7 +93,6 @@ SAVED = {
     "zstd": lambda f: pa.compress(csv(f).encode(), "zstd", asbytes=True),
     "feather": feather,
     "aligned": aligned,
-    "padding of NULs": lambda f: csv(f).replace(",", "\0,") + "\0" * 99,
     "numbers above": lambda f: "1,2.5,3,4\n5,6.5,7,8\n" + csv(f),
     "row count": lambda f: csv(f) + "(60 rows)\n",
     "currency": lambda f: spelled(f, "${}".format).replace("$-", "-$").replace("$", "", 1),
@@ -110,57 +108,75 @@ def test_same_table(form, frame, save, assert_holds):
 
 
 @pytest.mark.parametrize("form", [form for form in SAVED if "parquet with" not in form])
-def test_same_columns_with_a_file_per_environment(form, frame, save):
+def test_same_columns_with_a_file_per_environment(form, frame, save, assert_holds):
     """Here no column's name is given, so nothing points to the header."""
     paths = [save(SAVED[form](frame), name) for name in ("normal.csv", "incident.csv.gz")]
-    table = read(paths, control="incident")
-    assert (table.environments, table.control) == (("normal", "incident"), 1)
-    assert table.variables == ("mek", "flow rate", "cells")
-    assert [len(values) for values in table.values] == [60, 60]
+    twice = pd.concat([frame.assign(condition=label) for label in ("normal", "incident")])
+    assert_holds(read(paths), twice)
 
 
-def test_a_file_of_many_blocks(frame, save, assert_holds):
-    """It outgrows memory, is cut inside quoted text, and shows its encoding only at the end."""
+def test_a_file_of_many_blocks(frame, save, assert_holds, said):
+    """It outgrows memory, and is cut inside quoted text."""
     frame = frame.loc[frame.index.repeat(50)].reset_index(drop=True)
-    frame["condition"] = np.where(frame.index < 2950, "control", "drug é")
     frame.loc[2975, "mek"] = np.nan
     written = frame.astype({"mek": object}).fillna("oops").assign(note="a note\n" * 4 + "x" * 4000)
     text = csv(written[:1500]) + "\n,,,,\n" + csv(written[1500:])
-    table = read(save(text.encode("cp1252")), "condition")
-    assert_holds(table, frame)
+    raw = read(save(text), "condition")
+    assert_holds(raw, frame)
     line = text[: text.index("oops")].count("\n") + 1
-    assert any(f"'oops' in line {line} of" in warning for warning in table.warnings)
+    assert f"'oops' in line {line} of" in said(raw)
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"),
-    [
-        *(
-            (name, "cp1252")
-            for name in ("Größe", "conc µM", "°C", "price €", "año", "m²", "contrôle", "Ø mm")
-        ),
-        ("давление", "cp1251"),
-        ("Скорость, км", "cp1251"),
-    ],
-)
-def test_a_guessed_encoding_is_named(name, encoding, frame, save):
+NAMES = {
+    "cp1252": ["Größe", "conc µM", "°C", "price €", "año", "m²", "contrôle", "Ø mm"],
+    "cp1251": ["давление", "Скорость, км"],
+    "cp1250": ["ciśnienie", "průtok"],
+    "cp1253": ["θερμοκρασία"],
+    "cp932": ["流量センサー", "電圧 電流"],
+    "gbk": ["温度 压力"],
+    "cp949": ["온도 압력"],
+}
+
+
+@pytest.mark.parametrize(("encoding", "name"), [(e, n) for e in NAMES for n in NAMES[e]])
+def test_a_guessed_encoding_is_named(name, encoding, frame, save, said):
     text = csv(frame.rename(columns={"mek": name}).replace("drug é", "drug"))
-    table = read(save(text.encode(encoding)), "condition")
-    assert table.variables[0] == name
-    assert f"guessed: {encoding} for" in table.warnings[0]
-    table = read(save(text), "condition")
-    assert (table.variables[0], table.warnings) == (name, ())
+    raw = read(save(text.encode(encoding)), "condition")
+    assert next(iter(raw.columns)) == name
+    assert "encoding was guessed" in said(raw)
+    raw = read(save(text), "condition")
+    assert (next(iter(raw.columns)), raw.notes) == (name, [])
 
 
-def test_encoding_overrides_the_guess(frame, save):
-    text = csv(frame.rename(columns={"mek": "温度"}).replace("drug é", "drug"))
-    path = save(text.encode("cp932"))
-    table = read(path, "condition", encoding="cp932")
-    assert (table.variables[0], table.warnings) == ("温度", ())
+def test_encoding_overrides_the_guess(frame, save, assert_holds):
+    path = save(csv(frame).encode("mac_roman"))
+    raw = read(path, "condition", encoding="mac_roman")
+    assert_holds(raw, frame)
+    assert raw.notes == []
     with pytest.raises(InputError, match=r"is not all utf-8\. Set `encoding`"):
         read(path, "condition", encoding="utf-8")
-    with pytest.raises(InputError, match="Unknown encoding 'japanese'"):
+    with pytest.raises(InputError, match="Unknown `encoding` 'japanese'"):
         read(path, "condition", encoding="japanese")
+
+
+def test_only_a_packed_file_needs_xopen(frame, save, assert_holds, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xopen", None)
+    for content in (csv(frame), frame.to_parquet()):
+        assert_holds(read(save(content), "condition"), frame)
+    with pytest.raises(InputError, match="pip install 'xopen'"):
+        read(save(gzip.compress(csv(frame).encode())), "condition")
+
+
+def test_a_header_of_numbers_may_repeat(frame, save, assert_holds):
+    frame.columns = ["condition", "405", "488", "561"]
+    assert_holds(read(save(csv(frame[:25]) + csv(frame[25:])), "condition"), frame)
+
+
+def test_the_top_row_of_a_header_gives_the_groups(frame, save):
+    names = [("https://a:80", "cpu", "p50"), ("https://a:80", "cpu", "p99"), ("db", "cpu", "p50")]
+    nested = frame.set_index("condition").set_axis(pd.MultiIndex.from_tuples(names), axis=1)
+    raw = read(save(csv(nested, index=True)), "condition")
+    assert raw.groups == {":".join(name): name[0] for name in names}
 
 
 @pytest.mark.parametrize("index", [False, True])
@@ -183,7 +199,7 @@ def test_a_header_of_several_rows(suffix, labels, levels, frame, tmp_path, asser
     paths = [tmp_path / f"{name}.{suffix}" for name in parts]
     for path, part in zip(paths, parts.values(), strict=True):
         (part.to_csv if suffix == "csv" else part.to_excel)(path)
-    table = read(paths, None if labels == "files" else "condition")
+    table = read(paths, None if labels == "files" else "condition", columns=map(":".join, names))
     assert_holds(table, frame.set_axis(["condition", *map(":".join, names)], axis=1))
 
 
@@ -193,7 +209,16 @@ def test_a_folder_of_partitioned_parquet(frame, tmp_path, assert_holds):
     frame[:20].drop(columns="condition").assign(extra=np.sqrt(range(20))).to_parquet(
         tmp_path / "parts" / "condition=heat" / "later.parquet"
     )
-    assert read(tmp_path / "parts", "condition").variables[-1] == "extra"
+    assert list(read(tmp_path / "parts", "condition").columns)[-1] == "extra"
+    (tmp_path / "parts" / "_delta_log").mkdir()
+    with pytest.raises(InputError, match="Delta Lake"):
+        read(tmp_path / "parts", "condition")
+
+
+def test_partitions_stay_as_written(frame, tmp_path, assert_holds):
+    frame["condition"] = np.repeat(["01", "1", "2"], 20)
+    frame.to_parquet(tmp_path / "parts", partition_cols=["condition"])
+    assert_holds(read(tmp_path / "parts", "condition"), frame)
 
 
 SUMMARIES = {
@@ -207,17 +232,19 @@ SUMMARIES = {
 
 @pytest.mark.parametrize("words", [["Total"], ["Mean", "SD", "n"], ["SD"], ["Subtotal"]])
 @pytest.mark.parametrize("place", SUMMARIES)
-def test_summaries_of_each_group_are_skipped(words, place, frame, save, assert_holds):
+def test_summaries_of_each_group_are_skipped(words, place, frame, save, assert_holds, said):
     rows = []
     for label, part in frame.groupby("condition"):
         rows += [(f"s{index}", *row) for index, *row in part.itertuples()]
         rows += [(*SUMMARIES[place](word, label), 1.5, 2.5, 3) for word in words]
     mixed = pd.DataFrame(rows, columns=["sample", *frame])
     path = save(csv(mixed))
-    for data, first in [(mixed, "row 20"), (path, "line 22")]:
+    far = mixed.assign(a=1, b=2, c=3).iloc[:, [*range(1, 8), 0]]
+    last = save(csv(far), "last.csv")
+    for data, first in [(mixed, "row 20"), (path, "line 22"), (far, "row 20"), (last, "line 22")]:
         table = read(data, "condition", columns=list(frame))
         assert_holds(table, frame)
-        assert f"Mean: {first} of" in table.warnings[0]
+        assert f"Mean: {first} of" in said(table)
 
 
 def test_labels_per_row_need_none_for_a_total(frame, save, assert_holds):
@@ -229,26 +256,36 @@ def test_an_environment_may_be_named_like_a_summary(frame, assert_holds):
     assert_holds(read(frame.assign(rating=["mean", "max"] * 30), "condition"), frame)
 
 
-def test_labels_stay_as_written(frame, save):
+def test_labels_stay_as_written(frame, save, assert_holds):
     frame["condition"] = np.repeat(["NA", "01", "1", "None"], 15)
-    table = read(save(csv(frame)), "condition", control=1)
-    assert (table.environments, table.control) == (("NA", "01", "1", "None"), 2)
+    assert_holds(read(save(csv(frame)), "condition"), frame)
 
 
-def test_a_control_given_as_a_number(frame, save):
-    frame["condition"] = np.repeat([0.5, 1.0], 30)
-    assert read(save(csv(frame, sep=";", decimal=",")), "condition", control=1).control == 1
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_merged_cells_label_their_blocks(suffix, frame, tmp_path, assert_holds):
+    frame.insert(1, "dose", np.tile(np.repeat(["low", "high"], 10), 3))
+    merged, path = frame.assign(row=range(60)), tmp_path / f"a.{suffix}"
+    if suffix == "xlsx":
+        merged.set_index(["condition", "dose", "row"]).to_excel(path)
+    else:
+        for name in ("condition", "dose"):
+            merged[name] = merged[name].where(merged[name] != merged[name].shift())
+        merged.to_csv(path, index=False)
+    both = frame.assign(condition=frame["condition"] + "/" + frame["dose"]).drop(columns="dose")
+    assert_holds(read(path, ["condition", "dose"], ignore="row"), both)
+    raw = read(path, "condition", context="dose")
+    assert list(raw.columns["dose"]) == list(frame["dose"])
 
 
 def test_a_header_may_look_like_missing_values(frame, save):
     path = save(csv(frame.drop(columns="condition").set_axis(["Na", "K", "None"], axis=1)))
-    assert read({"a": path, "b": path}).variables == ("Na", "K", "None")
+    assert list(read({"a": path, "b": path}).columns) == ["Na", "K", "None"]
 
 
 def test_data_that_look_like_a_numbered_header_are_kept(save):
     flags = pd.DataFrame(np.random.default_rng(0).integers(2, size=(40, 2)))
     path = save(csv(flags))
-    assert len(read({"a": path, "b": path}).values[0]) == 40
+    assert len(read({"a": path, "b": path}).labels) == 80
 
 
 def test_standard_input_and_streams(frame, assert_holds, monkeypatch):
@@ -263,46 +300,61 @@ def test_files_of_bare_numbers_lose_no_row(tmp_path):
         paths = [tmp_path / "one.txt", tmp_path / "two.txt"]
         for path, rows in zip(paths, x, strict=True):
             np.savetxt(path, rows, header=header)
-        table = read(paths)
-        assert table.variables == names
-        np.testing.assert_allclose(
-            np.stack(table.values) * table.scale + table.centre, x, atol=1e-6
-        )
+        columns = read(paths).columns
+        assert tuple(columns) == names
+        np.testing.assert_allclose(np.c_[*columns.values()], x.reshape(40, 3))
 
 
 def test_single_columns_and_numbered_headers(frame, save):
-    text = csv(frame[["mek"]]).replace(".", ",")
-    assert read({"a": save(text)} | {"b": save(text)}).centre == frame["mek"].median()
-    numbered = csv(frame.drop(columns="condition").set_axis(range(3), axis=1))
-    assert read({"a": save(numbered), "b": save(numbered)}).variables == ("0", "1", "2")
+    path = save(csv(frame[["mek"]]).replace(".", ","))
+    np.testing.assert_array_equal(read({"a": path, "b": path}).columns["mek"][:60], frame["mek"])
+    path = save(csv(frame.drop(columns="condition").set_axis(range(3), axis=1)))
+    assert list(read({"a": path, "b": path}).columns) == ["0", "1", "2"]
 
 
-def test_workbooks(frame, tmp_path, assert_holds):
+def test_workbooks(frame, tmp_path, assert_holds, said):
     with pd.ExcelWriter(tmp_path / "one.xlsx") as book:
         pd.DataFrame({"About": ["this"]}).to_excel(book, sheet_name="notes")
         frame.to_excel(book, sheet_name="data", startrow=2, startcol=1, index=False)
     table = read(tmp_path / "one.xlsx", "condition")
     assert_holds(table, frame)
-    assert "not read: sheet 'notes'" in table.warnings[0]
+    assert "not read: sheet 'notes'" in said(table)
     with pd.ExcelWriter(tmp_path / "many.xlsx") as book:
         for label, part in frame.groupby("condition"):
             part.drop(columns="condition").to_excel(book, sheet_name=label, index=False)
     assert_holds(read(tmp_path / "many.xlsx"), frame)
 
 
-def test_hidden_sheets_and_unsaved_formulas_are_named(frame, tmp_path):
+def test_a_table_goes_on_in_sheets_with_its_header(frame, tmp_path, assert_holds, said):
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="openpyxl") as book:
+        frame[:25].to_excel(book, sheet_name="one", index=False)
+        frame.groupby("condition").mean().add_prefix("mean ").to_excel(book, sheet_name="means")
+        frame[25:].iloc[:, ::-1].to_excel(book, sheet_name="two", index=False)
+        frame.to_excel(book, sheet_name="old", index=False)
+        book.sheets["old"].sheet_state = "hidden"
+    raw = read(tmp_path / "a.xlsx", "condition")
+    assert_holds(raw, frame)
+    assert "hidden sheet 'old'" in said(raw)
+
+
+@pytest.mark.parametrize("engine", ["openpyxl", "xlsxwriter"])
+def test_formulas_that_were_never_calculated(engine, frame, tmp_path, load, assert_holds):
     path = tmp_path / "a.xlsx"
-    frame.to_excel(path, index=False)
-    book = openpyxl.load_workbook(path)
-    book.copy_worksheet(book.active).sheet_state = "hidden"
-    book.active["B5"] = "=1+1"
-    book.save(path)
-    warnings = " ".join(read(path, "condition").warnings)
-    assert "hidden sheet 'Sheet1 Copy'" in warnings
-    assert "no saved value were read as missing: B5 of" in warnings
-    frame[["condition"]].assign(x="=1+1").to_excel(path, index=False)
-    with pytest.raises(InputError, match=r"no numeric column.*Formulas with no saved value"):
-        read(path, "condition")
+    for written in (frame, frame[["condition"]]):
+        written.assign(x="=1+1").to_excel(path, index=False, engine=engine)
+        with pytest.raises(InputError, match=r"'x' has a formula with no saved value.* row 2 of"):
+            load(path, "condition")
+    total = pd.DataFrame([["Total", "=SUM(B2:B61)", "=SUM(C2:C61)", None]], columns=frame.columns)
+    pd.concat([frame.astype(object), total]).to_excel(path, index=False, engine=engine)
+    assert_holds(read(path, "condition"), frame)
+
+
+def test_formulas_give_their_saved_values(frame, tmp_path, assert_holds):
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="xlsxwriter") as book:
+        frame.to_excel(book, index=False)
+        book.sheets["Sheet1"].write_formula("B2", "=1/4", None, 0.25)
+    frame.loc[0, "mek"] = 0.25
+    assert_holds(read(tmp_path / "a.xlsx", "condition"), frame)
 
 
 def test_a_missing_extra_gives_the_install_line(frame, tmp_path, monkeypatch):
@@ -323,62 +375,25 @@ REFUSED = {
     "'cells' has '1.001' in line 3 .* decimals or thousands": lambda f: csv(
         f[["condition"]].assign(cells=["999", "1.001"] * 30), sep=";"
     ),
-    "'cells' has '950' in line 2 .* but '1.2 K' in line 3": lambda f: csv(
-        f.assign(cells=["950", "1.2 K", "1.3 K"] * 20)
-    ),
+    "NUL byte in line 22": lambda f: csv(f).replace("drug", "\0", 1),
+    "NUL byte in line 1 .*UTF-16": lambda f: csv(f[:20]).encode("utf-16-be"),
     "'cells' has '1,500' in line 4 .* decimals or thousands": lambda f: csv(
         f.assign(cells=["1,5", "2.5", "1,500", "3.5"] * 15)
     ),
     "'mek' is infinite.* line 62": lambda f: csv(f) + "heat,Inf,2,3\n",
     "Cannot read .* file is whole": lambda f: gzip.compress(csv(f).encode())[:-40],
     "Cannot read .* export it again": lambda f: f.to_parquet()[:-40],
-    "not a table in a known format": lambda f: np.random.default_rng(0).bytes(2000),
+    "CSV, Parquet|known format": lambda f: np.random.default_rng(0).bytes(2000),
     "line 22 .* another order": lambda f: csv(f[:20]) + csv(f[20:].iloc[:, [0, 2, 1, 3]]),
     "JSON": lambda f: f.to_json(),
+    "holds JSON": lambda f: '{"data":' * 100_000,
 }
 
 
 @pytest.mark.parametrize("message", REFUSED)
-def test_refused(message, frame, save):
+def test_refused(message, frame, save, load):
     with pytest.raises(InputError, match=message):
-        read(save(REFUSED[message](frame)), "condition")
-
-
-@pytest.mark.parametrize(
-    ("one", "other", "message"),
-    [
-        ("950 ms", "1.2 s", r"'950 ms' in .*a\.csv but '1.2 s' in .*b\.csv"),
-        ("$5", "¥5", r"'\$5' in .* but '¥5' in"),
-        ("12%", "0.12", "'12%' in .* but '0.12' in"),
-        ("950", "1.200", r"'1\.200' in line 2 of .*b\.csv"),
-    ],
-)
-def test_files_on_different_scales_are_refused(one, other, message, save):
-    paths = [
-        save("x,y\n" + f"{cell},1\n" * 9, f"{n}.csv") for n, cell in [("a", one), ("b", other)]
-    ]
-    with pytest.raises(InputError, match=message):
-        read(paths)
-
-
-@pytest.mark.parametrize("changed", [1, 20, 40])
-@pytest.mark.parametrize(
-    ("one", "other"),
-    [("{}", "{} K"), ("{}", "{}k"), ("{} ms", "{} s"), ("${}", "¥{}"), ("{} mM", "{} MM")],
-)
-def test_a_column_on_two_scales_is_refused(one, other, changed, frame, save):
-    frame["cells"] = [(other if row >= 60 - changed else one).format(row + 1) for row in range(60)]
-    with pytest.raises(InputError, match=f"'cells' has .* but .* in line {62 - changed} of"):
-        read(save(csv(frame)), "condition")
-
-
-@pytest.mark.parametrize(
-    "levels", [["0", "10 uM", "1 mM"], ["3G", "4G", "5G"], ["500", "1k", "5k"]]
-)
-def test_a_few_levels_with_units_are_text(levels, frame, save, assert_holds):
-    table = read(save(csv(frame.assign(dose=levels * 20))), "condition")
-    assert_holds(table, frame)
-    assert list(table.context) == ["dose"]
+        load(save(REFUSED[message](frame)), "condition")
 
 
 def test_three_decimals_alone_are_decimals(frame, save, assert_holds):
@@ -388,12 +403,13 @@ def test_three_decimals_alone_are_decimals(frame, save, assert_holds):
 
 def test_a_sample_may_be_named_like_a_summary(frame, save):
     frame.insert(0, "sample", [*(f"s{i}" for i in range(59)), "SD"])
-    assert len(read(save(csv(frame)), "condition").values[-1]) == 20
+    assert len(read(save(csv(frame)), "condition").labels) == 60
 
 
-def test_a_header_that_is_one_name_short_is_named(frame, save):
-    table = read(save(csv(frame, index=True, index_label=False)), "condition")
-    assert "one name short" in table.warnings[0]
+def test_a_header_that_is_one_name_short_is_named(frame, save, said):
+    assert "one name short" in said(
+        read(save(csv(frame, index=True, index_label=False)), "condition")
+    )
 
 
 def test_bad_paths(save, tmp_path):
@@ -404,9 +420,9 @@ def test_bad_paths(save, tmp_path):
         read(tmp_path, "condition")
 
 
-def test_a_cut_file_is_named(frame, save):
+def test_a_cut_file_is_named(frame, save, said):
     table = read(save(csv(frame) + "heat,0.5"), "condition")
-    assert "filled with missing values: line 62 of" in table.warnings[0]
+    assert "filled with missing values: line 62 of" in said(table)
 
 
 def test_columns_bring_a_wide_file_within_the_limit(save):
@@ -414,4 +430,4 @@ def test_columns_bring_a_wide_file_within_the_limit(save):
     path = save("\n".join(map(",".join, [[f"x{j}" for j in range(20_001)], *rows])))
     with pytest.raises(InputError, match="20,001 columns"):
         read(path, [0, 1] * 6)
-    assert read(path, [0, 1] * 6, columns=["x7", "x20000"]).variables == ("x7", "x20000")
+    assert list(read(path, [0, 1] * 6, columns=["x7", "x20000"]).columns) == ["x7", "x20000"]

@@ -12,7 +12,7 @@ import pytest
 from scipy import sparse
 
 from litjax import InputError
-from tests.tables.prepared import read
+from litjax._tables import read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -53,19 +53,17 @@ FORMS = {
 def test_one_table(form, frame, assert_holds):
     frame.loc[7, "mek"] = np.nan
     frame.loc[9, "cells"] = 0
-    table = read(FORMS[form](frame), "condition", control="heat")
-    assert_holds(table, frame)
-    assert table.control == 2
+    assert_holds(read(FORMS[form](frame), "condition"), frame)
 
 
 def test_labels_per_row_keep_order_and_type():
     x = np.random.default_rng(0).normal(size=(60, 2))
     labels = np.tile([7, 3, 5], 20)
     for data, given in [(x, labels), (x.tolist(), list(labels)), (x, pl.Series(labels))]:
-        table = read(data, given, control="3")
-        assert (table.environments, table.control) == ((7, 3, 5), 1)
-        assert type(table.environments[0]) is int
-        np.testing.assert_allclose(table.values[1] * table.scale + table.centre, x[1::3], atol=1e-6)
+        raw = read(data, given)
+        assert list(raw.labels) == list(labels)
+        assert [type(label) for label in raw.labels.categories] == [int] * 3
+        np.testing.assert_array_equal(raw.columns[1], x[:, 1])
 
 
 def test_labels_indexed_in_another_order_are_refused(frame, assert_holds):
@@ -80,7 +78,7 @@ def test_labels_indexed_in_another_order_are_refused(frame, assert_holds):
 
 def test_labels_among_columns_with_two_levels(frame):
     frame.columns = pd.MultiIndex.from_arrays([frame.columns, ["", "a", "b", "c"]])
-    assert read(frame, "condition").environments == ("control", "drug é", "heat")
+    assert list(read(frame, "condition").labels.categories) == ["control", "drug é", "heat"]
 
 
 def test_a_table_per_environment_is_matched_by_name(frame, assert_holds):
@@ -91,24 +89,14 @@ def test_a_table_per_environment_is_matched_by_name(frame, assert_holds):
     assert_holds(read(parts.values(), parts.keys()), frame)
 
 
-def test_arrays_are_named_by_position_and_left_untouched():
+def test_arrays_are_named_by_position():
     x = np.random.default_rng(0).normal(size=(3, 20, 2))
-    before = x.copy()
     for data in (x, list(x), x.tolist(), dict(enumerate(x))):
-        table = read(data)
-        assert (table.variables, table.environments, table.control) == ((0, 1), (0, 1, 2), None)
-        np.testing.assert_allclose(
-            np.stack(table.values) * table.scale + table.centre, x, atol=1e-6
-        )
-    np.testing.assert_array_equal(x, before)
+        raw = read(data)
+        assert (list(raw.columns), list(raw.labels.categories)) == ([0, 1], [0, 1, 2])
+        np.testing.assert_array_equal(np.c_[*raw.columns.values()], x.reshape(60, 2))
     masked = read(np.ma.masked_greater(x, 1.5))
-    np.testing.assert_array_equal(np.isnan(np.stack(masked.values))[0], x[0] > 1.5)
-
-
-def test_short_environments_and_wide_tables_are_legal():
-    rng = np.random.default_rng(0)
-    table = read([rng.poisson(2, size=(rows, 300)) for rows in (40, 3, 3, 1)], control=0)
-    assert [values.shape for values in table.values] == [(40, 300), (3, 300), (3, 300), (1, 300)]
+    np.testing.assert_array_equal(np.isnan(masked.columns[0]), x[..., 0].ravel() > 1.5)
 
 
 def test_layers(frame, tmp_path, assert_holds):
@@ -134,35 +122,63 @@ def test_raw_has_its_own_variables(frame, tmp_path, assert_holds):
     data.write_h5ad(tmp_path / "cells.h5ad")
     for source in (data, tmp_path / "cells.h5ad"):
         assert_holds(read(source, "condition", layer="raw"), frame)
-        assert read(source, "condition").variables == ("mek", "flow rate")
+        assert list(read(source, "condition").columns) == ["mek", "flow rate"]
 
 
-def test_obs_gives_context_and_annotations(frame):
+def test_obs_only_describes_rows(frame, assert_holds):
     data = annotated(frame)
-    data.obs = data.obs.assign(lane=np.tile(["a", "b"], 30), batch=np.tile([7, 8, 9], 20))
-    data.obs["depth"] = np.linspace(1, 2, 60) ** 2
-    assert list(read(data, "condition").context) == ["lane", "batch"]
-    table = read(data, "condition", context=["depth", "batch"])
-    np.testing.assert_array_equal(np.concatenate(table.context["depth"]), data.obs["depth"])
-    np.testing.assert_array_equal(np.concatenate(table.context["batch"]), np.tile([0, 1, 2], 20))
-    assert (list(table.context), table.source) == (["lane"], "AnnData")
+    data.obs = data.obs.assign(lane=np.tile(["a", "b"], 30), depth=np.arange(60.0), mek=0)
+    raw = read(data, "condition")
+    assert_holds(raw, frame)
+    assert (raw.annotations, raw.source) == ({"lane", "depth"}, "AnnData")
+    assert list(raw.columns["lane"]) == list(data.obs["lane"])
+    assert not read(data, "condition", context="mek").columns["mek"].any()
 
 
 def test_columns_and_ignore(frame):
-    assert read(frame, "condition", columns=["cells", "MEK"]).variables == ("mek", "cells")
-    assert read(frame, "condition", ignore="mek").variables == ("flow rate", "cells")
+    assert list(read(frame, "condition", columns=["cells", "MEK"]).columns) == ["mek", "cells"]
+    assert list(read(frame, "condition", ignore="mek").columns) == ["flow rate", "cells"]
+    raw = read(frame, "condition", columns="mek", context="Cells")
+    assert (list(raw.columns), raw.annotations) == (["mek", "cells"], {"cells"})
 
 
-def test_labels_typed_differently(frame, assert_holds):
+def test_a_repeated_name_is_numbered(frame):
+    frame.columns = ["condition", "a", "a", "a.1"]
+    assert list(read(frame, "condition").columns) == ["a", "a.2", "a.1"]
+
+
+def test_several_columns_of_labels(frame, assert_holds):
+    data = frame.assign(dose=[1, 2] * 30)
+    expected = frame.assign(condition=frame["condition"] + ["/1", "/2"] * 30)
+    for source in (data, [data[:30], data[30:]]):
+        assert_holds(read(source, ["condition", "dose"]), expected)
+
+
+def test_tables_may_be_labelled_like_variables(frame):
+    numbers = frame.drop(columns="condition")
+    for labels in (["mek", "cells"], [(0, 1), 0]):
+        assert list(read([numbers[:30], numbers[30:]], labels).labels.categories) == labels
+
+
+def test_labels_typed_differently(frame, assert_holds, said):
     typed = frame.copy()
     typed.loc[[0, 1, 2, 25], "condition"] = ["Control", " control ", "control.", "drug e\u0301"]
-    table = read(typed, "Condition", control="CONTROL")
-    assert_holds(table, frame)
-    assert "'Control'" in table.warnings[0]
-    genotypes = read(frame.assign(condition=np.repeat(["AA", "Aa", "aa"], 20)), "condition")
-    assert genotypes.environments == ("AA", "Aa", "aa")
+    typed.loc[3:9, "condition"] = "CONTROL"
+    typed.loc[[40, 41], "condition"] = "HEAT"
+    typed.loc[42:48, "condition"] = "Heat"
+    raw = read(typed, "Condition")
+    assert_holds(raw, frame)
+    assert "'Control'" in said(raw)
     frame.loc[5, "condition"] = "contrl"
-    assert "single row: 'contrl'" in read(frame, "condition").warnings[0]
+    assert "single row: 'contrl'" in said(read(frame, "condition"))
+
+
+@pytest.mark.parametrize(
+    "labels", [["AA", "Aa", "aa"], ["Sod1", "SOD1", "sod1"], ["control", "Kras", "KRAS"]]
+)
+def test_case_may_tell_labels_apart(labels, frame, assert_holds):
+    frame["condition"] = np.random.default_rng(0).permutation(np.repeat(labels, 20))
+    assert_holds(read(frame, "condition"), frame)
 
 
 def changed(frame, row, column, value):
@@ -171,20 +187,15 @@ def changed(frame, row, column, value):
 
 
 BAD = {
-    "only one environment.*'control'": lambda f: read(f[:20], "condition"),
     "set `environment`": read,
     "Did you mean 'condition'": lambda f: read(f, "conditon"),
-    "Unknown control.*Did you mean 'control'": lambda f: read(f, "condition", control="contol"),
     "Did you mean 'cells'": lambda f: read(f, "condition", ignore=["cell"]),
     "no numeric column": lambda f: read(f[["condition"]].assign(note="ok"), "condition"),
-    "No numeric column that varies.*'a'": lambda f: read(f[["condition"]].assign(a=1), "condition"),
     "'note' is not numeric": lambda f: read(
         f.assign(note="x"), "condition", columns=["note", "mek"]
     ),
     "'mek' is infinite.*row 31": lambda f: read(changed(f, 31, "mek", -np.inf), "condition"),
     "label is missing in row 4": lambda f: read(changed(f, 4, "condition", None), "condition"),
-    "Too few rows: 6 in 3": lambda f: read(f[::10], "condition"),
-    "the control 'control' has one": lambda f: read(f[19:], "condition", control="control"),
     "no rows": lambda f: read(f[:0], "condition"),
     "no rows in environment 'b'": lambda f: read({"a": f, "b": f[:0]}),
     "60 rows.*one label per row": lambda f: read(f, [0, 1, 0]),
@@ -194,7 +205,6 @@ BAD = {
     "shape \\(2, 2, 2, 2\\)": lambda f: read(np.ones((2, 2, 2, 2))),
     "same length": lambda f: read([[1, 2], [3]], [0, 1]),
     "found None": lambda f: read(None),
-    "missing in environment 1": lambda f: read([np.eye(20), np.full((20, 20), np.nan)]),
     "not its text": lambda f: read(f.to_csv(), "condition"),
     "are empty": lambda f: read([]),
     "complex": lambda f: read(f.assign(z=1j), "condition"),
@@ -204,7 +214,7 @@ BAD = {
 @pytest.mark.parametrize("message", BAD)
 def test_bad_input(message, frame):
     with pytest.raises(InputError, match=message) as caught:
-        BAD[message](frame)
+        dict(BAD[message](frame).columns)
     assert "\n" not in str(caught.value)
 
 
@@ -222,10 +232,10 @@ def test_limits_come_before_any_allocation(shape, message):
 
 
 def test_a_csv_needs_no_heavy_import(frame, tmp_path):
-    frame.to_csv(tmp_path / "a.csv", index=False)
+    frame.replace("drug é", "drug").to_csv(tmp_path / "a.csv", index=False)
     script = (
         "import sys; from litjax._tables import read; read(sys.argv[1], 'condition');"
-        "print({'jax', 'scipy', 'narwhals', 'anndata', 'openpyxl', 'charset_normalizer'} &"
+        "print({'jax', 'scipy', 'narwhals', 'anndata', 'openpyxl', 'chardet'} &"
         " set(sys.modules))"
     )
     command = [sys.executable, "-c", script, tmp_path / "a.csv"]

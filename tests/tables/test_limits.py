@@ -13,7 +13,7 @@ MEBIBYTE = 1 << 20
 CAPPED = """
 import resource, sys
 from litjax import InputError
-from tests.tables.prepared import read
+from litjax._tables import read
 resource.setrlimit(resource.RLIMIT_CPU, (15, 15))
 try:
     read(sys.argv[1], "label")
@@ -60,7 +60,7 @@ BOMBS = {
     ),
     "sheet of 2 GB": (lambda: workbook(b"", 2_000_000_000), "expanded sheet"),
     "JSON of 4 GB": (lambda: packed(b"[[", b"1," * MEBIBYTE, 2048), "JSON"),
-    "nested JSON": (lambda: b'{"data":' * 100_000, "levels of nesting"),
+    "85 million lists": (lambda: packed(b"[", b"[]," * MEBIBYTE, 85), "JSON"),
 }
 
 

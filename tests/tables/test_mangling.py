@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from litjax import InputError
-from tests.tables.prepared import read
 
 
 def draw(rng):
@@ -53,6 +52,9 @@ ROWS = {
     "all missing": lambda row, header, at: [[c if j == at else "NA" for j, c in enumerate(row)]],
 }
 KINDS = [*CELLS, *ROWS, "above the header", "open quote", "two open quotes"]
+# These lose nothing, so a refusal is as wrong as a misreading.
+HARMLESS = {"decimal comma", "spaces", "empty cell at the end", "total", "header", "remark"}
+HARMLESS |= {"empty row"}
 
 
 def mangle(kind, rng):
@@ -77,16 +79,17 @@ def mangle(kind, rng):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_nothing_changes_silently(kind):
+def test_nothing_changes_silently(kind, load, said):
     for seed in range(10):
         file, line, clean = mangle(kind, np.random.default_rng([seed, KINDS.index(kind)]))
         try:
-            table = read(file, "group")
+            raw = load(file, "group")
         except InputError as error:
-            said = str(error)
+            message = str(error)
         else:
-            found = np.concatenate(table.values) * table.scale + table.centre
-            if found.shape == clean.shape and np.allclose(found, clean, rtol=0, atol=2e-3):
+            found = np.c_[*raw.columns.values()]
+            if found.shape == clean.shape and np.allclose(found, clean, rtol=1e-12):
                 continue
-            said = " ".join(table.warnings)
-        assert re.search(rf"line {line}\b", said), (seed, said)
+            message = said(raw)
+        assert kind not in HARMLESS, (seed, message)
+        assert re.search(rf"line {line}\b", message), (seed, message)

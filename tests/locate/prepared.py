@@ -15,7 +15,7 @@ def read(data, environment=None, *, control=None, transform=None, context=(), **
     design = Design(control, "columns" in options, {}, transform, covariates=context)
     try:
         frame = _tables.read(data, environment, context=context, **options)
-        notes += frame.notes
+        notes = frame.notes
         table, roles, onset = tabulated(frame, design, np.random.default_rng(0), notes)
     except InputError as error:
         said = [one.text for one in sentences(getattr(error, "notes", notes))]

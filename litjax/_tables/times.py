@@ -1,0 +1,194 @@
+"""Dates, times of day and elapsed times, and an onset among them."""
+
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from litjax._core.errors import InputError
+from litjax._tables.numbers import cast, matches, parse, to_seconds, to_text
+from litjax._tables.request import Request
+from litjax._tables.sheet import Sheet
+
+_HOUR, _DAY = 3600, 86400
+_DATE = r"^\s*\d{1,4}[-/. ]\w{1,3}[-/. ](\d\d|\d{4})(\D|$)"
+_CLOCK = r"(?i)^\s*\d\d?:\d\d(:[\d.,]+)?\s*([ap]m)?\s*$"
+_ZONE = r":[\d.]+ ?([+-]\d\d(:?\d\d)?|Z|UTC)\b"
+_OFFSET = r":[\d.]+ ?[+-](0[1-9]|1\d|00:?[1-9])"
+# Units in a second, and the second of zero: Unix time in four units, and a spreadsheet's days.
+_EPOCHS = [(1, 0), (1e3, 0), (1e6, 0), (1e9, 0), (1 / _DAY, -25569 * _DAY)]
+
+
+def as_moments(cells: Any) -> np.ndarray | None:
+    """datetime64[ns], if a column that no keyword names holds dates or a running clock."""
+    if cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype):
+        return _dates(cells, False)
+    top = to_text(cells[:100]).drop_null()
+    if len(top) and matches(top, f"{_DATE}|{_CLOCK}").all():
+        if matches(top, _CLOCK).all():  # Unlike a duration, a clock rises or has its AM and PM.
+            seconds = _clock(to_text(cells))
+            running = (np.diff(seconds) < 0).mean() < 0.1 or matches(top, "(?i)m").any()
+            return _from_seconds(seconds) if running else None
+        dates = _dates(cells, False)
+        dates = min(dates, _dates(cells, True), key=_gaps) if _gaps(dates) else dates
+        return dates if 2 * _gaps(dates) < len(dates) else None
+    return None
+
+
+def read_times(
+    sheet: Sheet, name: Hashable, series: dict[Any, np.ndarray], request: Request
+) -> tuple[np.ndarray, Any]:
+    """A column as float64 or as datetime64[ns] in UTC, and a given onset in the same type.
+
+    `series` has the rows of each series, which are expected to run on in time.
+    """
+    cells = sheet.cells(name)
+    given = None if request.onset is None or str(request.onset) == "auto" else str(request.onset)
+    written = np.array([given], object)
+    if clock := matches(to_text(cells[:1]), _CLOCK).all():
+        times, onset = _clock(to_text(cells)), _clock(to_text(written))[0]
+    else:
+        times, onset = parse(cells, sheet.decimal).values, parse(written, ".").values[0]
+        if 2 * _gaps(times) > len(times):
+            times, onset = _calendar(cells, written, onset, name, request)
+        elif given and np.isnan(onset):
+            times, onset = _epoch(times, _dates(written, False)[0])
+    if (gaps := ~np.isfinite(times)).any():
+        raise InputError(
+            f"Column {name!r} is missing a date or a number in {gaps.sum():,} of its rows: it has "
+            f"{sheet.quote(name, gaps.argmax())}. Fill those cells, or remove those rows."
+        )
+    runs = list(series.values())
+    if clock and np.ptp(times) > _DAY / 2 and times.max() < _DAY:
+        for rows in runs:
+            times[rows] = _across_midnight(times[rows], name)
+            times[rows] += _DAY * round((times[runs[0]].mean() - times[rows].mean()) / _DAY)
+        onset += _DAY * np.ceil((times.min() - onset) / _DAY)
+        if onset + _DAY <= times.max():
+            raise InputError(f"`onset` is {given!r}, which comes on several days. Add the dates.")
+    elif times.dtype.kind == "M":
+        for rows in runs:
+            _refuse_repeated_hour(times[rows], rows, sheet, name)
+    if given and not times.min() < onset <= times.max():
+        raise InputError(
+            f"`onset` is {request.onset!r}, and the times run from {cells[times.argmin()]} to "
+            f"{cells[times.argmax()]}. Give a time of that form with rows before and after it."
+        )
+    return times, onset if given else None
+
+
+def _gaps(times: np.ndarray) -> int:
+    return int(np.isnan(times).sum())
+
+
+def _from_seconds(seconds: Any) -> Any:
+    return np.round(seconds * 1e6).astype("M8[us]").astype("M8[ns]")
+
+
+def _clock(text: pa.ChunkedArray) -> np.ndarray:
+    """Seconds since midnight."""
+    bare = pc.replace_substring_regex(text, r"(?i)\s|[ap]m", "")
+    seconds = to_seconds(pc.replace_substring_regex(bare, r"^\d+:\d\d$", r"\0:00"))
+    morning, evening = matches(text, "(?i)am"), matches(text, "(?i)pm")
+    return np.where(morning | evening, seconds % (_DAY / 2) + evening * _DAY / 2, seconds)
+
+
+def _across_midnight(seconds: np.ndarray, name: Hashable) -> np.ndarray:
+    steps = np.diff(seconds, prepend=seconds[0])
+    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    if (abs(steps[turns := direction * steps < 0]) < _DAY / 2).any():
+        raise InputError(
+            f"Column {name!r} has times of day that are not in order, and may pass midnight. "
+            "Add the date, or give the seconds since the start."
+        )
+    return seconds + direction * _DAY * turns.cumsum()
+
+
+def _epoch(numbers: np.ndarray, onset: Any) -> tuple[np.ndarray, Any]:
+    """Numbers as dates, by the count under which they hold an onset that is a date."""
+    second = (onset - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    for units, zero in _EPOCHS:
+        if (seconds := numbers / units + zero).min() < second <= seconds.max() < 9e9:
+            return _from_seconds(seconds.round(3) if zero else seconds), onset
+    return numbers, np.nan
+
+
+def _calendar(
+    cells: Any, written: np.ndarray, number: float, name: Hashable, request: Request
+) -> tuple[np.ndarray, Any]:
+    """Dates and the onset, with the day or the month first. `number` is the onset's, or NaN."""
+    unix = abs(number) < pd.Timestamp.max.timestamp()
+    text = to_text(cells[:: 1 + len(cells) // 1000])
+    if (
+        written[0]
+        and not unix
+        and matches(text, _OFFSET).any()
+        and not matches(to_text(written), _ZONE).any()
+    ):
+        raise InputError(
+            f"`onset` has no time zone, and the times do: '{cells[0]}'. Add its offset."
+        )
+    orders = (True, False) if matches(text[:1], r"^\s*\d\d?[-/.]\d").all() else (False,)
+    readings = [
+        (
+            _dates(cells, order),
+            _from_seconds(np.float64(number)) if unix else _dates(written, order)[0],
+        )
+        for order in orders
+    ]
+    faults = [(_gaps(dates), not dates.min() < onset <= dates.max()) for dates, onset in readings]
+    if len(readings) == 1 or faults[0] != faults[1] or (readings[0][0] == readings[1][0]).all():
+        return readings[faults.index(min(faults))]
+    one, other = (dates.argsort(kind="stable") for dates, _ in readings)
+    if (one != other).any():
+        raise InputError(
+            f"The date {cells[(readings[0][0] != readings[1][0]).argmax()]!r} could start with "
+            "the day or the month. Write dates as 2024-01-31."
+        )
+    dates, onset = min(
+        readings, key=lambda reading: np.diff(reading[0][one].astype(int)).max(initial=0)
+    )
+    request.note("dates", [f"{cells[0]!r} as {dates[0].astype('M8[D]')}"], name)
+    return dates, onset
+
+
+def _dates(cells: Any, day_first: bool) -> np.ndarray:
+    """datetime64[ns] in UTC, with NaT for other cells."""
+    cells = cells.to_timestamp() if isinstance(cells.dtype, pd.PeriodDtype) else cells
+    if cells.dtype.kind == "M":
+        return pd.to_datetime(cells, utc=True).tz_localize(None).to_numpy("M8[ns]")
+    text = to_text(cells)
+    for zone in (None, "UTC"):
+        if (dates := cast(text, pa.timestamp("ns", zone))) is not None:
+            return dates
+    # Go follows an offset with the zone's name and a monotonic clock.
+    text = pc.replace_substring_regex(
+        pc.utf8_trim_whitespace(text), r"( [+-]\d{4}) .*| UTC$", r"\1"
+    )
+    form = "ISO8601" if matches(text[:1], r"^\d{4}\D\d[^M]*$").all() else None
+    with warnings.catch_warnings(action="ignore"):  # pandas says which format it inferred.
+        dates = pd.to_datetime(text.to_numpy(), "coerce", day_first, utc=True, format=form)
+    return dates.tz_localize(None).to_numpy("M8[ns]")
+
+
+def _refuse_repeated_hour(times: np.ndarray, rows: np.ndarray, sheet: Sheet, name: Any) -> None:
+    """Local times run on, except that once a night in autumn they go back by nearly an hour."""
+    steps = np.diff(times) / np.timedelta64(1, "s")
+    back = min(np.flatnonzero(steps < 0), np.flatnonzero(steps > 0), key=len)
+    for at in back if len(back) <= 1 + len(times) // 1000 else ():
+        if _HOUR / 2 <= abs(steps[at]) <= _HOUR and pd.Timestamp(times[at]).hour in (
+            23,
+            0,
+            1,
+            2,
+            3,
+        ):
+            raise InputError(
+                f"An hour is repeated in column {name!r}, as when the clocks go back: "
+                f"{sheet.quote(name, rows[at + 1])} follows {sheet.quote(name, rows[at])}. "
+                "Export the times in UTC, or with their offsets."
+            )
