@@ -30,6 +30,8 @@ class Frame:
         columns: All but the labels and the time: floats with NaN for gaps, `datetime64[ns]`, or
             a `Categorical` for text. A column may be loaded only when it is asked for.
         annotations: Those of `columns` that only describe rows.
+        bounds: For each fetched column that has readings such as <3.0 or >40, `int[rows]`: -1
+            or 1 where it holds only their limit.
         labels: Each row's environment, or `None` if there is an onset.
         times: float64, or datetime64[ns] in UTC.
         time_name: The column that `times` came from.
@@ -42,6 +44,7 @@ class Frame:
 
     columns: Mapping[Hashable, np.ndarray | pd.Categorical]
     annotations: frozenset[Hashable]
+    bounds: dict[Hashable, np.ndarray]
     labels: pd.Categorical | None
     times: np.ndarray | None
     time_name: Hashable
@@ -130,6 +133,8 @@ def _checked(numbers: Numbers, sheet: Sheet, name: Hashable, request: Request) -
             "Make infinities missing, or list the column in `ignore`."
         )
     request.note("word", numbers.words, name, place=quote)
-    request.note("bound", numbers.bounded, name, place=quote)
+    if numbers.sides.any():
+        request.bounds[name] = numbers.sides
+        request.note("bound", np.flatnonzero(numbers.sides), name, place=quote)
     request.note("unit", numbers.unit.split(), name)
     return numbers.values

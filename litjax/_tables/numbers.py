@@ -35,13 +35,13 @@ _NO_ROWS = np.zeros(0, int)
 
 
 class Numbers(NamedTuple):
-    """One column. The arrays after `values` hold positions of rows."""
+    """One column. `words`, `unclear` and `clash` hold positions of rows."""
 
     values: np.ndarray  # float64 `(rows,)`, NaN where the cell is missing or is not a number.
     words: np.ndarray = _NO_ROWS  # Present, but not a number.
     unclear: np.ndarray = _NO_ROWS  # Such as 1,234, which can be read in two ways.
     clash: np.ndarray = _NO_ROWS  # The first of each unit, if they cannot be converted.
-    bounded: np.ndarray = _NO_ROWS  # Such as <3.0.
+    sides: np.ndarray = _NO_ROWS  # `int[rows]`: -1 for such as <3.0, whose value is the limit.
     unit: str = ""
     odd: bool = False  # Whether the units suit names of levels too, as in 5G, or 10 uM and 1 mM.
 
@@ -144,15 +144,11 @@ def _spelled(text: pa.ChunkedArray, decimal: str | None) -> Numbers:
         commonest = np.bincount(codes).argmax()
         values[counted] *= (scales / scales[commonest])[codes]
         unit = names[commonest]
-    if side.any() and len(counted):
-        # Half a deviation past the limit is about the mean of a tail. It stays above zero.
-        limit = np.where(np.isnan(values), np.where(side < 0, np.nanmin(values), np.nan), values)
-        moved = limit + side * np.std(values[np.isfinite(values)]) / 2
-        values = np.where(side, np.where(limit > 0, np.maximum(moved, limit / 2), moved), values)
-    words = np.flatnonzero(present & np.isnan(values))
-    bounded = np.setdiff1d(np.flatnonzero(side), words)
+    if side.any() and len(counted):  # Where no limit is written, it is the lowest reading.
+        values[(side < 0) & np.isnan(values)] = np.nanmin(values)
+    words, sides = np.flatnonzero(present & np.isnan(values)), side * np.isfinite(values)
     odd = unit in ("K", "G") or (len(names) > 1 and unit not in _SECONDS)
-    return Numbers(values, words, unclear, clash, bounded, unit, odd)
+    return Numbers(values, words, unclear, clash, sides, unit, odd)
 
 
 def _scales(units: list[str], values: np.ndarray, codes: np.ndarray) -> np.ndarray | None:

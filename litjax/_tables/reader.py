@@ -94,6 +94,7 @@ def _read(data: Any, request: Request) -> Frame:
     return Frame(
         columns=Columns(sheet, [name for name in sheet.names if name in kept], request),
         annotations=described,
+        bounds=request.bounds,
         labels=about["label"].array if request.onset is None else None,
         times=None if time is None else about["time"].to_numpy(),
         time_name=time,

@@ -29,6 +29,7 @@ class Request:
     values_from: Hashable = None
     context: Any = None  # Columns that describe rows, such as covariates.
     notes: list[Note] = field(default_factory=list)
+    bounds: dict[Hashable, Any] = field(default_factory=dict)
     opened: ExitStack = field(default_factory=ExitStack)
 
     def __post_init__(self) -> None:

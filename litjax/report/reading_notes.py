@@ -8,7 +8,7 @@ WORDING = {
     "side by side": "Joined on time: {}. Each name is its table's and its column's.",
     "dates": "The day or the month could come first, in the same order of rows: {}. "
     "Write dates as 2024-01-31 to be sure.",
-    "bound": "Readings beyond a limit were put half a standard deviation past it: {}. "
+    "bound": "Readings beyond a limit were drawn past it, to fit the other columns: {}. "
     "Give numbers in their place to choose otherwise.",
     "title": "Skipped above the header: {}. Move rows of data below the header.",
     "remark": "Skipped as comments: {}. Fill every cell of a row of data.",

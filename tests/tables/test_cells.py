@@ -120,16 +120,16 @@ def test_signals_are_numbers(pair):
         np.testing.assert_array_equal(read(data, LABELS).columns["y"], [np.nan, *state[1:]])
 
 
-@pytest.mark.parametrize("mean", [0, 3, 100])
 @pytest.mark.parametrize("form", ["<{}", "< {}", "≤{}", "<LOD", ">{}"])
-def test_a_bounded_reading_lies_near_its_tail(form, mean, said):
-    values = np.random.default_rng(1).normal(mean, 1, ROWS).round(3)
+def test_a_bounded_reading_gives_its_limit_and_side(form, said):
+    values = np.random.default_rng(1).normal(3, 1, ROWS).round(3)
     side = 1 if form[0] == ">" else -1
-    hidden = side * (values - mean) > 1
-    for data in sources(np.where(hidden, form.format(mean + side), values.astype(str))):
-        found = (raw := read(data, LABELS)).columns["y"]
-        np.testing.assert_array_equal(found[~hidden], values[~hidden])
-        np.testing.assert_allclose(found[hidden], values[hidden].mean(), atol=0.25)
+    hidden = side * (values - 3) > 1
+    limit = values[~hidden].min() if form == "<LOD" else 3 + side
+    for data in sources(np.where(hidden, form.format(limit), values.astype(str))):
+        raw = read(data, LABELS)
+        np.testing.assert_array_equal(raw.columns["y"], np.where(hidden, limit, values))
+        np.testing.assert_array_equal(raw.bounds["y"], side * hidden)
         assert "beyond a limit" in said(raw)
 
 

@@ -11,6 +11,7 @@ from litjax._core.errors import InputError
 from litjax._core.notes import Note
 from litjax._locate.prepare import context as contexts
 from litjax._locate.prepare import covariates, depth, graph, imputation, presence, rows, scaling
+from litjax._locate.prepare.bounds import draw_beyond
 from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.environments import Environments, arrange
 from litjax._locate.prepare.formulas import computed
@@ -71,6 +72,7 @@ def tabulated(
             )
             notes.append(Note("computed", (name,), f"from {', '.join(map(repr, inputs))}"))
     _transform(cast, design, layout, generator, notes)
+    draw_beyond(columns, {n: side[order] for n, side in frame.bounds.items()}, layout, generator)
     columns |= present
     table = tabulate((*having(roles, *VARIABLES), *present), columns, layout, design, notes)
     split = {name: layout.split(column) for name, column in context.items()}
