@@ -22,7 +22,6 @@ import pandas as pd
 
 from benchmarks.timing import CELL, clock, launch, machine, table
 from litjax import InputError, sweep
-from litjax._core.batching import on_cpu
 from litjax.simulate.randomness import Stream
 from litjax.sweep import budget
 
@@ -83,11 +82,11 @@ def floor(shape: tuple[int, ...]) -> float:
             x = normals(key)
             return jnp.einsum("dis,djs->dij", x, x, precision="highest")
 
-        batch = 32 if on_cpu() else 2**27 // math.prod(shape)
+        batch = 32 if budget.on_cpu() else 2**27 // math.prod(shape)
         keys = jax.random.split(jax.random.key(0), batch)
         shares = [jax.device_put(keys, device) for device in jax.local_devices()]
-        program = jax.jit(partial(jax.lax.map, gram) if on_cpu() else jax.vmap(gram))
-        threads = budget.cores() if on_cpu() else 2
+        program = jax.jit(partial(jax.lax.map, gram) if budget.on_cpu() else jax.vmap(gram))
+        threads = budget.cores() if budget.on_cpu() else 2
         return 1 / clock(lambda: list(map(program, shares)), batch * len(shares), 2, threads).wall
 
     generators = partial(jax.random.normal, shape=shape), lambda key: Stream.of(key).normal(shape)

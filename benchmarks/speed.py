@@ -19,7 +19,6 @@ import numpy as np
 import litjax
 from benchmarks import reference
 from benchmarks.timing import CELL, Cost, clock, launch, machine, swept, table
-from litjax._core.batching import on_cpu
 from litjax.sweep import budget
 
 PAPER_GRID = {"variables": list(range(5, 13)), "environments": [8, 16, 32]}
@@ -37,7 +36,7 @@ def of_reference(models: int) -> tuple[float, float]:
 def sweeps(scale: float) -> None:
     """Print how many times as fast as the reference a sweep is."""
     seconds, f1 = of_reference(max(round(40 * scale), 1))
-    scale *= 1 if on_cpu() else 20 * jax.local_device_count()
+    scale *= 1 if budget.on_cpu() else 20 * jax.local_device_count()
     rows = [("reference: NumPy and scikit-learn", 1 / seconds, 1.0, f1)]
     for draw, repeats in (("rows", 2000), ("moments", 60_000)):
         cost, _, f1 = swept(CELL, draw, round(repeats * scale))

@@ -63,6 +63,8 @@ def launch(config: dict[str, Any], out: Path, **variables: str) -> subprocess.Po
     path = out.with_suffix(".toml")
     path.write_text("[grid]\n".join(texts))
     variables.setdefault("JAX_COMPILATION_CACHE_DIR", str(out.with_suffix(".cache")))
+    # The package may be a checkout that is not installed.
+    variables["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
     command = [sys.executable, "-P", "-m", "litjax", "sweep", path, "--out", out, "--quiet"]
     return subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.DEVNULL)
 

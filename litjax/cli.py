@@ -17,6 +17,7 @@ from litjax import __version__
 from litjax._core.errors import InputError, printable
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_CACHE_BYTES = 10**9
 _GRACE = 0.7  # Seconds in which a sweep may save its scores after Ctrl-C.
 _LISTS = {
     "columns": "use only these columns",
@@ -195,7 +196,9 @@ def _cache_compilations() -> None:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # It holds code: keep it private.
         except (OSError, RuntimeError):
             return
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        # JAX cannot add to a bounded cache in which it finds the entries of an unbounded one.
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder / "programs")
+        os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(_CACHE_BYTES))
 
 
 def _user_cache() -> Path:
@@ -279,7 +282,7 @@ def _add_locate(parser: argparse.ArgumentParser) -> None:
 def _add_sweep(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=_sweep)
     add = parser.add_argument
-    add("config", metavar="CONFIG", help="a TOML file")
+    add("config", metavar="CONFIG", help="a TOML file, or paper for the LIT paper's grid")
     add("--out", required=True, metavar="FOLDER", help="where results go; a stopped sweep resumes")
     add("--memory", metavar="SIZE", help="the memory to plan for, such as 2GB")
     add("--quiet", action="store_true", help="show no progress")

@@ -18,8 +18,7 @@ REQUESTS += [{"method": "contrastive", "objective": "gcl", "preset": "paper", "n
 @pytest.mark.parametrize(
     "options", REQUESTS, ids=lambda options: "-".join(map(str, options.values()))
 )
-def test_a_method_lowers_for_cuda_and_tpu_from_one_trace(options, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")  # For the accelerators' loops.
+def test_a_method_lowers_for_cuda_and_tpu_from_one_trace(options):
     chex.clear_trace_counter()
 
     @jax.jit

@@ -1,11 +1,10 @@
 """JAX's forms of the loops whose cost under `vmap` needs care.
 
-A CPU gains by serving one problem after another. An accelerator gains by few, wide passes, and
-each test of a loop's condition makes it wait for the host. Both forms give the same answers.
+A CPU gains by serving one problem after another, and an accelerator by few, wide passes. Both forms
+give the same answers. Each is traced, and the platform that the program is lowered for keeps one.
 """
 
 from collections.abc import Callable
-from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,19 +15,14 @@ from jax.custom_batching import custom_vmap, sequential_vmap
 
 State = TypeVar("State")
 
-_STEPS = 4  # The most steps between two tests of a condition, which may all but one be wasted.
-# The most passes in which an accelerator serves a batch. Within a pass it is 1, or they multiply.
-_PASSES = ContextVar("passes", default=4)
-
-
-def on_cpu() -> bool:
-    """Whether the default devices are CPUs."""
-    return jax.default_backend() == "cpu"
+# An accelerator serves the needy in at most so many passes, and fewer problems would leave it idle.
+_PASSES, _NARROWEST = 16, 64
 
 
 def each(function: Callable[[Array], Any], items: Array) -> Any:
     """`function` of each item, stacked."""
-    return jax.lax.map(function, items) if on_cpu() else jax.vmap(function)(items)
+    once = jax.jit(lambda item: function(item))  # One trace serves both forms.
+    return jax.lax.platform_dependent(items, cpu=partial(jax.lax.map, once), default=jax.vmap(once))
 
 
 def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -36,7 +30,8 @@ def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
 
     A problem then stays in the cache. Every traced value must be an argument.
     """
-    return sequential_vmap(function) if on_cpu() else function
+    once = jax.jit(function)
+    return partial(jax.lax.platform_dependent, cpu=sequential_vmap(once), default=once)
 
 
 def iterate(
@@ -46,32 +41,11 @@ def iterate(
 
     Returns the last state, whether it was final, and the number of steps.
     """
-
-    def going(carry: Any) -> Array:
-        return ~carry[1] & (carry[2] < limit)
-
-    def advance(carry: Any) -> Any:
-        return *step(carry[0]), carry[2] + 1
-
-    first = (start, jnp.array(False), jnp.array(0, jnp.int32))
-    if on_cpu():
-        return jax.lax.while_loop(going, advance, first)
-
-    def masked(_: Array, carry: Any) -> Any:
-        return jax.tree.map(partial(jnp.where, going(carry)), advance(carry), carry)
-
-    # A low limit is the mark of a long step, beside which the wait for the host is nothing.
-    steps = min(1 + limit // 16, _STEPS) if isinstance(limit, int) else _STEPS
-    block, shapes = jax.make_jaxpr(partial(jax.lax.fori_loop, 0, steps, masked), return_shape=True)(
-        first
+    return jax.lax.while_loop(
+        lambda carry: ~carry[1] & (carry[2] < limit),
+        lambda carry: (*step(carry[0]), carry[2] + 1),
+        (start, jnp.array(False), jnp.array(0, jnp.int32)),
     )
-
-    def run(closed_over: list[Array], carry: Any) -> Any:
-        leaves = jax.core.eval_jaxpr(block.jaxpr, closed_over, *jax.tree.leaves(carry))
-        return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
-
-    # Those that are done drop out, so that a few stragglers do not cost a whole batch.
-    return jax.lax.while_loop(going, lambda c: rarely(going(c), run, c, block.consts, c), first)
 
 
 def rarely(needed: Array, work: Callable[..., State], otherwise: State, *operands: Any) -> State:
@@ -81,13 +55,13 @@ def rarely(needed: Array, work: Callable[..., State], otherwise: State, *operand
     problems that need it: one after another on a CPU, and otherwise in a few blocks. `work` must
     get every traced value as an operand.
     """
-
-    # The batching rule traces `work` later, perhaps outside the caller's choice of precision.
-    work = jax.enable_x64(jnp.result_type(float) == jnp.float64)(work)
+    # The batching rule calls `work` later, perhaps outside the caller's choice of precision.
+    precision = jax.enable_x64(jnp.result_type(float) == jnp.float64)
+    once = precision(jax.jit(lambda operands: work(*operands)))
 
     @custom_vmap
     def choose(needed: Array, otherwise: State, operands: Any) -> State:
-        return jax.lax.cond(needed, lambda: work(*operands), lambda: otherwise)
+        return jax.lax.cond(needed, once, lambda _: otherwise, operands)
 
     @choose.def_vmap
     def by_need(size: int, batched: Any, *arguments: Any) -> tuple[State, Any]:
@@ -96,23 +70,25 @@ def rarely(needed: Array, work: Callable[..., State], otherwise: State, *operand
 
         needed, results = jax.tree.map(filled, tuple(batched[:2]), arguments[:2])
         inputs = jax.tree.map(jnp.asarray, arguments[2])
-        width = 1 if on_cpu() else -(-size // _PASSES.get())
-        # Places beyond the needy point outside the batch, where what is written is dropped.
-        queue = jnp.flatnonzero(needed, size=size + -size % width, fill_value=size)
 
         def one(at: Array) -> State:
-            return work(*jax.tree.map(lambda b, leaf: leaf[at] if b else leaf, batched[2], inputs))
+            return once(jax.tree.map(lambda b, leaf: leaf[at] if b else leaf, batched[2], inputs))
 
-        def serve(turn: Array, results: State) -> State:
-            at = queue[turn] if width == 1 else queue.reshape(-1, width)[turn]
-            found = one(at) if width == 1 else jax.vmap(one)(jnp.where(at < size, at, at[0]))
-            return jax.tree.map(lambda old, new: old.at[at].set(new, mode="drop"), results, found)
+        def served(width: int) -> State:
+            # Places beyond the needy point outside the batch, where what is written is dropped.
+            queue = jnp.flatnonzero(needed, size=size + -size % width, fill_value=size)
 
-        outer = _PASSES.set(1)
-        try:
-            results = jax.lax.fori_loop(0, -(-needed.sum() // width), serve, results)
-        finally:
-            _PASSES.reset(outer)
-        return results, jax.tree.map(lambda _: True, results)
+            def serve(turn: Array, results: State) -> State:
+                at = queue[turn] if width == 1 else queue.reshape(-1, width)[turn]
+                new = one(at) if width == 1 else jax.vmap(one)(jnp.where(at < size, at, at[0]))
+                return jax.tree.map(
+                    lambda all_, own: all_.at[at].set(own, mode="drop"), results, new
+                )
+
+            return jax.lax.fori_loop(0, -(-needed.sum() // width), serve, results)
+
+        wide = min(size, max(-(-size // _PASSES), _NARROWEST))
+        found = jax.lax.platform_dependent(cpu=partial(served, 1), default=partial(served, wide))
+        return found, jax.tree.map(lambda _: True, found)
 
     return choose(jnp.asarray(needed), otherwise, operands)

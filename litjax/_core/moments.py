@@ -71,6 +71,12 @@ def pooled_mean(moments: Moments) -> Array:
     return einsum("d,di->i", moments.counts / moments.counts.sum(), moments.means)
 
 
+def project(moments: Moments, matrix: Array) -> Moments:
+    """The moments of `x @ matrix.T`."""
+    covariances = einsum("ij,djk,lk->dil", matrix, moments.covariances, matrix)
+    return Moments(moments.counts, matmul(moments.means, matrix.T), covariances)
+
+
 def standardise(moments: Moments) -> tuple[Moments, Array, Array]:
     """Moments of `(x - centre) / scale`, with that centre and scale, both `(variables,)`.
 

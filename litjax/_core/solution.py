@@ -16,6 +16,9 @@ class Options:
     num_noises: int | None = None
     preset: str | None = None
     objective: str = "tcl"
+    steps: int | None = None
+    warm: bool = True
+    cut: float | None = None
 
 
 class Status(enum.IntFlag):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from importlib import import_module
 from numbers import Real
+from typing import Any
 
 from litjax._core.errors import InputError, unknown, whole
 from litjax._core.solution import Options
@@ -27,14 +28,24 @@ def check(name: str, options: Options) -> Options:
     for what, known in _CHOICES.items():
         if (value := getattr(options, what)) not in known:
             raise unknown(what, value, known)
-        if value not in getattr(find(name), f"{what}s"):
-            able = [f'method="{m}"' for m in METHODS if value in getattr(find(m), f"{what}s")]
-            raise InputError(f'{what}="{value}" needs {" or ".join(able)}.')
-    if not (isinstance(options.alpha, Real) and 0 < options.alpha < 1):
-        raise InputError(f"alpha must be a number between 0 and 1, not {options.alpha!r}.")
-    if options.latents not in (True, False):
-        raise InputError(f"latents must be True or False, not {options.latents!r}.")
-    count = None if options.num_noises is None else whole("num_noises", options.num_noises)
-    return replace(
-        options, alpha=float(options.alpha), latents=bool(options.latents), num_noises=count
-    )
+    for what in (*_CHOICES, "steps", "warm", "cut"):
+        if (value := getattr(options, what)) != getattr(Options, what) and (
+            what not in find(name).takes
+        ):
+            able = [f'method="{m}"' for m in METHODS if what in find(m).takes]
+            spelled = f'"{value}"' if isinstance(value, str) else value
+            raise InputError(f"{what}={spelled} needs {' or '.join(able)}.")
+    shares = {"alpha": options.alpha} | ({} if options.cut is None else {"cut": options.cut})
+    for what, value in shares.items():
+        if not (isinstance(value, Real) and 0 < value < 1):
+            raise InputError(f"{what} must be a number between 0 and 1, not {value!r}.")
+    switches = {"latents": options.latents, "warm": options.warm}
+    for what, value in switches.items():
+        if value not in (True, False):
+            raise InputError(f"{what} must be True or False, not {value!r}.")
+    plain: dict[str, Any] = {what: float(value) for what, value in shares.items()}
+    plain |= {what: bool(value) for what, value in switches.items()}
+    for what, least in {"num_noises": 0, "steps": 1}.items():
+        if (value := getattr(options, what)) is not None:
+            plain[what] = whole(what, value, least)
+    return replace(options, **plain)

@@ -3,8 +3,8 @@
 from jax import Array
 
 from litjax._core.rows import Rows
-from litjax._core.solution import Fit, MethodCode, Options
-from litjax._methods.lit import answer
+from litjax._core.solution import Fit, Options
+from litjax._methods.lit import from_any
 from litjax._methods.method import Method
 from litjax.recovery.nonlinear import contrastive_noises
 
@@ -12,9 +12,15 @@ from litjax.recovery.nonlinear import contrastive_noises
 def fit(data: Rows, key: Array, options: Options) -> Fit:
     """Find the targets."""
     noises = contrastive_noises(
-        data, key, count=options.num_noises, alpha=options.alpha, objective=options.objective
+        data,
+        key,
+        count=options.num_noises,
+        alpha=options.alpha,
+        objective=options.objective,
+        steps=options.steps,
+        warm=options.warm,
     )
-    return answer(data, noises, options, MethodCode.CONTRASTIVE)
+    return from_any(data, noises, options, nonlinear=True)
 
 
-METHOD = Method(fit, presets=(None, "paper"), objectives=("tcl", "gcl"))
+METHOD = Method(fit, takes=("preset", "cut", "objective", "steps", "warm"))

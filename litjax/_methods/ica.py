@@ -1,19 +1,21 @@
-"""LIT for linear models: recover the changing noises by FastICA, then match them."""
+"""LIT for linear models: unmix the changing noises, then match them."""
 
 from jax import Array
 
+from litjax._core.moments import estimate
 from litjax._core.rows import Rows
-from litjax._core.solution import Fit, MethodCode, Options
-from litjax._methods.lit import answer
+from litjax._core.solution import Fit, Options
+from litjax._methods.lit import from_linear
 from litjax._methods.method import Method
-from litjax.recovery.linear import linear_noises
+from litjax.recovery.linear import unmix
+from litjax.recovery.recovered import as_rows
 
 
 def fit(data: Rows, key: Array, options: Options) -> Fit:
     """Find the targets. Nothing is random, so `key` is not used."""
-    refine = options.preset != "paper"
-    noises = linear_noises(data, count=options.num_noises, alpha=options.alpha, refine=refine)
-    return answer(data, noises, options, MethodCode.ICA)
+    moments = estimate(as_rows(data, options.num_noises))
+    noises = unmix(data, moments, options.num_noises, options.alpha, options.preset != "paper")
+    return from_linear(data, moments, noises, options)
 
 
-METHOD = Method(fit, presets=(None, "paper"))
+METHOD = Method(fit, takes=("preset", "cut"))

@@ -29,8 +29,7 @@ class Method:
         searches_pairs: Whether it asks for no more than each environment's own linear search gives.
         tests_shape: Whether a change of shape counts, beside one of mean or variance.
         with_latents: The method that serves `latents=True`, where that is another one.
-        presets: The values of `preset` that it takes.
-        objectives: The values of `objective` that it takes.
+        takes: The options of LIT that it has a use for.
     """
 
     fit: Callable[[Any, Any, Options], Fit]
@@ -41,8 +40,7 @@ class Method:
     searches_pairs: bool = False
     tests_shape: bool = False
     with_latents: str | None = None
-    presets: tuple[str | None, ...] = (None,)
-    objectives: tuple[str, ...] = ("tcl",)
+    takes: tuple[str, ...] = ()
 
     def run(self, data: Rows | Moments, key: Array, options: Options) -> Fit:
         """`fit`, with its answer withdrawn if that rests on NaN or infinity."""

@@ -88,6 +88,12 @@ def regress_out(correlation: Array, given: Array) -> Array:
     return jax.lax.fori_loop(0, given.size, eliminate, correlation)
 
 
+def residual_weights(correlation: Array, given: Array) -> Array:
+    """`(n, n)`: row `i` makes, from all columns, what the `given` ones leave of column `i`."""
+    identity = jnp.eye(given.size, dtype=correlation.dtype)
+    return regress_out(jnp.hstack([correlation, identity]), given)[:, given.size :]
+
+
 def correlation_test(
     moments: Moments, *, slack: float = 0.0, significance: bool = False
 ) -> Callable[[Array, Array, Array, Array], Array]:

@@ -10,7 +10,7 @@ from litjax._core.moments import Moments, estimate, pooled_covariance, standardi
 from litjax._core.rows import Rows
 from litjax._core.tails import log_chi2_tail
 
-_PUBLISHED_CUT = 0.2  # The paper's threshold, and the most that a calibrated one may be.
+PUBLISHED_CUT = 0.2  # The paper's threshold, and the most that a calibrated one may be.
 # Below these, a correlation may come from the model's misfit and not from ancestry. A network's
 # misfit is the larger, and taking the largest of four correlations adds to it.
 _LINEAR_MISFIT, _NONLINEAR_MISFIT = 0.03, 0.15
@@ -33,7 +33,11 @@ def find_indicators(
     [[True]]
     """
     joint = side_by_side(x, noises)
-    return from_rows(joint, estimate(joint), x.shape[-1], nonlinear, alpha)
+    moments, variables = estimate(joint), x.shape[-1]
+    strength = jnp.abs(correlations(moments, variables))
+    if nonlinear:
+        strength = even_dependence(joint, moments.means, variables)
+    return strength >= calibrated_cuts(moments, variables, alpha, nonlinear)
 
 
 def side_by_side(x: Array, noises: Array) -> Rows:
@@ -48,20 +52,6 @@ def side_by_side(x: Array, noises: Array) -> Rows:
     return Rows.of(jnp.concatenate([x, noises], axis=-1, dtype=jnp.float32))
 
 
-def from_rows(
-    joint: Rows, moments: Moments, variables: int, nonlinear: bool, alpha: float | None
-) -> Array:
-    """The same for variables followed by noises. Without `alpha`, the cut is the published one."""
-    if nonlinear:
-        strength = _even_dependence(joint, moments.means, variables)
-    else:
-        strength = jnp.abs(correlations(moments, variables))
-    if alpha is None:
-        return strength >= _PUBLISHED_CUT
-    cuts = _calibrated_cuts(standardise(moments)[0], variables, alpha)
-    return strength >= jnp.maximum(cuts, _NONLINEAR_MISFIT if nonlinear else _LINEAR_MISFIT)
-
-
 def correlations(joint: Moments, variables: int) -> Array:
     """Within-environment correlations `(variables, rest)` of the first columns with the rest."""
     covariance = pooled_covariance(joint)
@@ -70,7 +60,7 @@ def correlations(joint: Moments, variables: int) -> Array:
     return (covariance / scale / scale[:, None])[:variables, variables:]
 
 
-def _even_dependence(joint: Rows, means: Array, variables: int) -> Array:
+def even_dependence(joint: Rows, means: Array, variables: int) -> Array:
     """As `correlations`, but absolute, and the largest of those of the values and their sizes.
 
     A variable that is an even function of a noise is not correlated with it, but is with its size:
@@ -83,13 +73,13 @@ def _even_dependence(joint: Rows, means: Array, variables: int) -> Array:
     return jnp.abs(found).reshape(2, variables, 2, -1).max((0, 2))
 
 
-def _calibrated_cuts(joint: Moments, variables: int, alpha: float) -> Array:
+def calibrated_cuts(joint: Moments, variables: int, alpha: float, nonlinear: Array | bool) -> Array:
     """The correlations `(variables, noises)` that error in the unmixing does not reach.
 
     A recovered noise holds a little of every other noise: the less, the more their variances
     differ between environments. That error is several times a correlation's sampling error.
     """
-    counts = joint.counts
+    counts, joint = joint.counts, standardise(joint)[0]
     variances = jnp.maximum(diagonal(joint.covariances)[:, variables:], _SMALLEST)
     ratios = variances[:, :, None] / variances[:, None]
     between = einsum("d,dij->ij", counts, ratios + 1 / ratios - 2)
@@ -100,7 +90,8 @@ def _calibrated_cuts(joint: Moments, variables: int, alpha: float) -> Array:
     error = matmul(parts, others / (1 + between)) + 1 / counts.sum()
     error += jnp.maximum(1 - parts.sum(1, keepdims=True), 0) / (1 + from_constant)
     sigmas = -ndtri(alpha / (2 * variables**2))
-    return jnp.minimum(sigmas * jnp.sqrt(error), _PUBLISHED_CUT)
+    misfit = jnp.where(nonlinear, _NONLINEAR_MISFIT, _LINEAR_MISFIT)
+    return jnp.clip(sigmas * jnp.sqrt(error), misfit, PUBLISHED_CUT)
 
 
 def clean(joint: Moments, used: Array, alpha: float) -> Array:

@@ -6,9 +6,8 @@ from jax import Array
 
 from litjax._core.errors import InputError
 from litjax._core.linalg import matmul
-from litjax._core.moments import Moments, estimate, pooled_covariance, standardise
-from litjax._core.rows import Rows
-from litjax.independence.partial import regress_out
+from litjax._core.moments import Moments, estimate, pooled_covariance, pooled_mean, standardise
+from litjax.independence.partial import residual_weights
 from litjax.matching import bitsets
 from litjax.matching.indicators import side_by_side
 
@@ -41,15 +40,14 @@ def own_noises(x: Array, noises: Array, indicators: Array, owned: Array) -> Arra
             f"indicators and owned must have shape (variables, noises), which is {shape}, "
             f"not {indicators.shape} and {owned.shape}."
         )
-    return residuals(joint, estimate(joint), indicators, owned)[0]
+    moments = estimate(joint)
+    return matmul(joint.values - pooled_mean(moments), own_weights(moments, indicators, owned)[0].T)
 
 
-def residuals(
-    joint: Rows, moments: Moments, indicators: Array, owned: Array
-) -> tuple[Array, Array]:
-    """`own_noises` for rows of variables followed by noises, and the standardised slopes."""
+def own_weights(joint: Moments, indicators: Array, owned: Array) -> tuple[Array, Array]:
+    """The map from variables followed by noises to `own_noises`, and the standardised slopes."""
     variables = len(owned)
-    scaled, centre, scale = standardise(moments)
+    scaled, _, scale = standardise(joint)
     correlation = pooled_covariance(scaled)
     identity = jnp.eye(variables, dtype=correlation.dtype)
     sets = bitsets.pack(indicators)
@@ -57,18 +55,11 @@ def residuals(
     predictors = bitsets.within(sets, sets[:, None]) & (identity == 0) & ~matched
 
     def residual(variable: Array) -> Array:
-        return _weights(correlation[:variables, :variables], predictors[variable])[variable]
+        return residual_weights(correlation[:variables, :variables], predictors[variable])[variable]
 
     regressed = jax.lax.map(residual, jnp.arange(variables), batch_size=_AT_ONCE)
     # If an indicator was wrong, a residual still holds some of the noises of other variables.
-    cleared = _weights(correlation, jnp.pad(owned.any(0), (variables, 0)))[:variables]
+    cleared = residual_weights(correlation, jnp.pad(owned.any(0), (variables, 0)))[:variables]
     weights = matmul(regressed * ~matched, cleared)
     weights = weights.at[:, variables:].add(correlation[:variables, variables:] * owned)
-    own = matmul((joint.values - centre) / scale, weights.T) * scale[:variables]
-    return own, identity - regressed
-
-
-def _weights(correlation: Array, given: Array) -> Array:
-    """Row `i` makes column `i`'s residual from all columns."""
-    identity = jnp.eye(given.size, dtype=correlation.dtype)
-    return regress_out(jnp.hstack([correlation, identity]), given)[:, given.size :]
+    return weights / scale * scale[:variables, None], identity - regressed

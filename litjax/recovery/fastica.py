@@ -145,12 +145,11 @@ def nearest_orthogonal(matrix: Array) -> Array:
     Going through the eigenvalues of `matrix @ matrix.T` would square the condition number, which
     float32 cannot afford when a component is nearly Gaussian.
     """
-    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
-
-    def step(current: Array) -> tuple[Array, Array]:
-        excess = matmul(current, current.T) - identity
-        # The step squares the error, so from here it reaches float32's precision.
-        return current - matmul(excess, current) / 2, ~(jnp.abs(excess).max() > 3e-4)
-
     # Each step grows a small singular value by half: 50 steps lift it from float32's resolution.
-    return iterate(step, matrix / jnp.linalg.norm(matrix), 50)[0]
+    return iterate(straighten, matrix / jnp.linalg.norm(matrix), 50)[0]
+
+
+def straighten(matrix: Array) -> tuple[Array, Array]:
+    """One step of that iteration, and whether it has reached float32's precision."""
+    excess = matmul(matrix, matrix.T) - jnp.eye(len(matrix), dtype=matrix.dtype)
+    return matrix - matmul(excess, matrix) / 2, ~(jnp.abs(excess).max() > 3e-4)  # It is squared.

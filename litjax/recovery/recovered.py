@@ -1,7 +1,7 @@
 """What every recovery method returns, and how close that is to the truth."""
 
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,17 +15,26 @@ from litjax._core.rows import Rows
 class Noises(NamedTuple):
     """The changing noises, up to order and sign. Unused places come last and hold zeros.
 
+    Noises of your own need only their `values`.
+
     Attributes:
         values: `(environments, samples, size)`, each of variance 1 within environments.
         unmixing: `(size, variables)`, the mean derivative of each noise by each variable.
         used: `bool[size]`.
         status: `int[]`, the bits of `Status`.
+        encode: From any rows `(..., variables)` to their noises `(..., size)`. It is a pytree, so
+            it passes through `jax.jit` and `jax.vmap` with the rest.
+        parameters: Of a trained classifier, its Flax variables under `"features"` and `"head"`.
+        losses: `(steps,)`, its loss on each batch.
     """
 
     values: Array
-    unmixing: Array
-    used: Array
-    status: Array
+    unmixing: Any = None
+    used: Any = None
+    status: Any = 0
+    encode: Any = None
+    parameters: Any = None
+    losses: Any = None
 
 
 def as_rows(x: Array | Rows, count: int | None) -> Rows:
@@ -50,6 +59,25 @@ def as_rows(x: Array | Rows, count: int | None) -> Rows:
             f'{variables}, or use method="moments" with latents=True.'
         )
     return x
+
+
+def checked(noises: Any, shape: tuple[int, ...], count: int | None) -> Noises:
+    """What the matching needs of anyone's noises, if they fit rows of this `shape`."""
+    noises = noises if isinstance(noises, Noises) else Noises(noises)
+    found = jnp.shape(noises.values)
+    if len(found) != 3 or found[:2] != shape[:2] or not found[2]:
+        raise InputError(
+            f"noises must have shape (environments, samples, size) for x of {shape}, not {found}."
+        )
+    if noises.used is None and count not in (None, found[2]):
+        raise InputError(f"num_noises is {count}, but noises has {found[2]} columns.")
+    fields: list[Any] = [jnp.asarray(noises.values, jnp.float32)]
+    wanted = {"unmixing": (found[2], shape[2]), "used": found[2:], "status": ()}
+    for (name, own), kind in zip(wanted.items(), (jnp.float32, bool, jnp.int32), strict=True):
+        if (value := getattr(noises, name)) is not None and jnp.shape(value) != own:
+            raise InputError(f"noises.{name} must have shape {own}, not {jnp.shape(value)}.")
+        fields.append(value if value is None else jnp.asarray(value, kind))
+    return Noises(*fields)
 
 
 def mean_correlation(found: Array, truth: Array, changing: Array) -> Array:

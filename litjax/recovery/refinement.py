@@ -1,17 +1,18 @@
-"""Sharpen FastICA's rotation with the environment labels, which pooling throws away.
+"""Separate noises by the environment labels, which FastICA's pooling throws away.
 
 Noises whose variances rise and fall together are dependent once pooled, and FastICA tells them
 apart only roughly. But the right rotation also decorrelates them within every environment.
 """
+
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from litjax._core.linalg import diagonal, matmul
 from litjax._core.loops import iterate
-from litjax._core.moments import Moments
-from litjax.recovery.fastica import nearest_orthogonal
-from litjax.recovery.span import project
+from litjax._core.moments import Moments, project
+from litjax.recovery.fastica import straighten
 
 # Chance alone gives a pair's variances, or its means, about 4 units of information in each
 # environment, and up to 16 under heavy tails.
@@ -27,37 +28,37 @@ def polish(white: Moments, active: Array, gaussian: Array) -> tuple[Array, Array
     A pair with much the same variances is left alone, unless both are `gaussian`, so that FastICA
     had nothing to go by. If such a pair shifts, it is turned so that each shift moves one of them.
 
-    Returns the rotation, whether it converged, and which pairs `bool[size, size]` it decided.
+    Returns the rotation, whether it converged, and whether it decided every pair.
     """
     identity = jnp.eye(active.size, dtype=white.means.dtype)
     pairs = active & active[:, None] & (identity == 0)
     open_ = pairs & gaussian & gaussian[:, None]
     counts = white.counts[:, None, None]
     enough = _INFORMATIVE * (counts > 0).sum()
-    white = white._replace(means=white.means - _reference(white.means * active))
+    white = white._replace(means=white.means - _reference(white.means * active, white.counts > 0))
 
-    def step(state: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array, Array], Array]:
-        rotation, informed, shifted = state
+    def step(state: Any) -> tuple[Any, Array]:
+        rotation, informed, shifted, _ = state
         _, shifts, covariances = project(white, rotation)
         level = jnp.maximum(_pair_sums(diagonal(covariances)), _SMALLEST) / 2
         by_variance, information = _jacobi(covariances, jnp.maximum(counts - 1, 0) / level**2)
         by_shift, _ = _jacobi(shifts[:, :, None] * shifts[:, None], counts)
         # A pair keeps a rule once it has met it, or one at the border would never settle.
-        informed |= pairs & (information > enough)
+        informed |= (clear := pairs & (information > enough))
         shifted |= (counts * _pair_sums(shifts**2)).sum(0) > enough
         angles = jnp.triu(
             jnp.where(shifted & ~informed, by_shift, by_variance) * (informed | open_)
         )
         turn = angles - angles.T
         # The angles are exact one pair at a time. Large ones interfere, so they are shortened.
-        turned = nearest_orthogonal(
-            matmul(identity + turn / (1 + jnp.abs(turn).sum(1).max()), rotation)
-        )
-        return (turned, informed, shifted), ~(jnp.abs(turn).max() > _TOLERANCE)
+        turned = matmul(identity + turn / (1 + jnp.abs(turn).sum(1).max()), rotation)
+        for _ in range(2):  # So short a turn leaves it nearly orthogonal.
+            turned = straighten(turned)[0]
+        return (turned, informed, shifted, clear), ~(jnp.abs(turn).max() > _TOLERANCE)
 
     none = jnp.zeros_like(pairs)
-    (rotation, informed, _), converged, _ = iterate(step, (identity, none, none), _LIMIT)
-    return rotation, converged, informed | open_
+    (rotation, _, _, clear), converged, _ = iterate(step, (identity, none, none, none), _LIMIT)
+    return rotation, converged, (clear | open_ | ~pairs).all()
 
 
 def _jacobi(matrices: Array, weights: Array) -> tuple[Array, Array]:
@@ -72,7 +73,7 @@ def _pair_sums(values: Array) -> Array:
     return values[:, :, None] + values[:, None]
 
 
-def _reference(means: Array) -> Array:
+def _reference(means: Array, present: Array) -> Array:
     """The mean of the environment nearest to all others, which is most likely the control."""
-    distances = jnp.linalg.norm(means - means[:, None], axis=-1)
-    return means[jnp.argmin(distances.sum(1))]
+    distances = jnp.linalg.norm(means - means[:, None], axis=-1) * present
+    return means[jnp.argmin(jnp.where(present, distances.sum(1), jnp.inf))]

@@ -1,7 +1,5 @@
 """Train the classifier inside one `lax.scan`, so that `vmap` trains many models at once."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -11,78 +9,76 @@ from jax import Array
 
 from litjax._core.rows import Rows
 from litjax.recovery.classifier import OBJECTIVES, Features, Head
+from litjax.simulate.randomness import Stream, threefry
 
-_BATCH = 256
-_FEATURE_RATE = 8e-3
-_HEAD_RATE = 2e-2  # The head starts from nothing, and must be right before the features move far.
+_RATE = 8e-3
 # The group lasso's weight, times the root of the number of rows. Sampling error alone pulls on a
 # feature's weights with about this force.
 _PENALTY = 2.0
 
 
+def adam(steps: int) -> optax.GradientTransformation:
+    """The default optimiser. One wild row must not undo the training, so gradients are clipped."""
+    schedule = optax.warmup_cosine_decay_schedule(0, _RATE, steps // 10, steps)
+    return optax.flatten(optax.chain(optax.clip_by_global_norm(1.0), optax.adam(schedule)))
+
+
 def train(
     rows: Rows,
     key: Array,
-    start: Array | None,
+    features: Features,
+    start: Array,
     used: Array,
     *,
+    optimiser: optax.GradientTransformation,
     objective: str,
     steps: int,
+    batch_size: int,
     prune: bool,
-) -> tuple[Callable[[Array], Array], Array]:
-    """Learn features of standardised `rows`. Returns their function and how much each is used.
+) -> tuple[Any, Array]:
+    """Learn `features` of standardised `rows`. Returns the parameters and each step's loss.
 
-    `start`, `(size, variables)`, is the linear map to begin from, or `None` for a random one.
-    With `prune`, a group lasso drives the head's weights on needless features to zero.
+    `start`, `(size, variables)`, is the linear map from which warm features begin. With `prune`, a
+    group lasso drives the head's weights on needless features to zero.
     """
-    counts = rows.counts
-    features, head = Features(used.size, start is not None), Head(counts.size, objective == "gcl")
-    feature_key, head_key, batch_key = jax.random.split(key, 3)
+    head, prior = Head(objective == "gcl"), rows.counts / rows.counts.sum()
     first: Any = {
-        "features": features.init(feature_key, rows.values[0, :1]),
-        "head": head.init(head_key, jnp.zeros((1, used.size))),
+        "features": features.init(key, rows.values[0, :1]),
+        "head": head.init(key, jnp.zeros((1, used.size)), prior),
     }
-    if start is not None:
-        first["features"]["params"]["skip"]["kernel"] = start.T
+    if features.warm:
+        first["features"]["params"]["linear"]["kernel"] = start.T
 
-    def strengths(parameters: Any) -> Array:
-        return jnp.sqrt((parameters["head"]["params"]["weights"] ** 2).sum((0, 2)) + 1e-12)
+    def loss(parameters: Any, x: Array, labels: Array) -> tuple[Array, Array]:
+        learned: Any = features.apply(parameters["features"], x)
+        logits: Any = head.apply(parameters["head"], learned * used, prior)
+        misfit = OBJECTIVES[objective](logits, labels.T, prior)
+        if not prune:
+            return misfit, misfit
+        weight = _PENALTY * jax.lax.rsqrt(rows.counts.sum())
+        return misfit + weight * Head.strengths(parameters["head"]).sum(), misfit
 
-    def loss(parameters: Any, x: Array, labels: Array) -> Array:
-        logits: Any = head.apply(parameters["head"], learned(parameters, x) * used)
-        penalty = prune * _PENALTY * jax.lax.rsqrt(counts.sum()) * strengths(parameters).sum()
-        return OBJECTIVES[objective](logits, labels, counts / counts.sum()) + penalty
-
-    def learned(parameters: Any, x: Array) -> Any:
-        return features.apply(parameters["features"], x)
-
-    def adam(rate: float) -> optax.GradientTransformation:
-        return optax.adam(optax.warmup_cosine_decay_schedule(0, rate, steps // 10, steps))
-
-    rates = {"features": adam(_FEATURE_RATE), "head": adam(_HEAD_RATE)}
-    optimiser = optax.chain(
-        optax.clip_by_global_norm(1.0),  # One wild row must not undo the training.
-        optax.partition(rates, {name: name for name in rates}),
-    )
-
-    def step(state: Any, number: Array) -> tuple[Any, None]:
+    def step(state: Any, number: Array) -> tuple[Any, Array]:
         parameters, memory = state
-        batch = draw(rows, jax.random.fold_in(batch_key, number), _BATCH)
-        updates, memory = optimiser.update(jax.grad(loss)(parameters, *batch), memory)
-        return (optax.apply_updates(parameters, updates), memory), None
+        slope, misfit = jax.grad(loss, has_aux=True)(
+            parameters, *draw(rows, key, number, batch_size)
+        )
+        updates, memory = optimiser.update(slope, memory, parameters)
+        return (optax.apply_updates(parameters, updates), memory), misfit
 
-    (last, _), _ = jax.lax.scan(step, (first, optimiser.init(first)), jnp.arange(steps))
-    return partial(learned, last), strengths(last) / counts.size**0.5 * used
+    (last, _), losses = jax.lax.scan(step, (first, optimiser.init(first)), jnp.arange(steps))
+    return last, losses
 
 
-def draw(rows: Rows, key: Array, size: int) -> tuple[Array, Array]:
-    """Real rows `(size, variables)` drawn with replacement, and their one-hot environments."""
-    tiles, length, _ = rows.values.shape
+def draw(rows: Rows, key: Array, number: Array | int, size: int) -> tuple[Array, Array]:
+    """One batch of real rows `(size, variables)`, with replacement, and one-hot environments."""
+    # JAX's own draws keep the counter's first word at 0, so these are independent of the weights.
+    words, counters = Stream.of(key).words, jnp.arange(size, dtype=jnp.uint32)
+    filled = rows.tile_counts.astype(jnp.uint32)
+    place = threefry(words, jnp.uint32(number + 1), counters)[0] % filled.sum()
     if rows.filled is None:
-        tile, row = jnp.divmod(jax.random.randint(key, (size,), 0, tiles * length), length)
+        tile, row = jnp.divmod(place, rows.values.shape[1])
     else:
-        ends = jnp.cumsum(rows.filled.astype(jnp.int32))
-        place = jax.random.randint(key, (size,), 0, ends[-1])
-        tile = jnp.searchsorted(ends, place, side="right")
-        row = place - ends[tile] + rows.filled.astype(jnp.int32)[tile]
+        before = jnp.cumsum(filled)[:, None] <= place
+        tile, row = before.sum(0), place - (before * filled[:, None]).sum(0)
     return rows.values[tile, row], rows.membership[tile]

@@ -10,7 +10,6 @@ from typing import Any
 import jax
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
-from litjax._core.batching import on_cpu
 from litjax._core.errors import InputError
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
@@ -25,6 +24,11 @@ _FACTORISATIONS = {"cholesky": 1, "triangular_solve": 1, "lu": 1}  # Work, in un
 _FACTORISATIONS |= dict.fromkeys(["eigh", "eig", "svd", "qr", "geqrf", "householder_product"], 10)
 
 
+def on_cpu() -> bool:
+    """Whether the default devices are CPUs."""
+    return jax.default_backend() == "cpu"
+
+
 def bytes_allowed(memory: Any) -> int:
     """The budget for all of this process's devices: `memory` in bytes, or half of what there is."""
     if memory is None:
@@ -36,11 +40,18 @@ def bytes_allowed(memory: Any) -> int:
 
 
 def _memory_present() -> int:
-    if not on_cpu():
-        limits = [
-            (device.memory_stats() or {}).get("bytes_limit") for device in jax.local_devices()
-        ]
-        return sum(limit or _UNKNOWN_MEMORY for limit in limits)
+    if on_cpu():
+        return _host_memory()
+    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in jax.local_devices()]
+    return sum(limit or _UNKNOWN_MEMORY for limit in limits)
+
+
+def host_bytes_allowed() -> int:
+    """The budget for what this process holds outside its accelerators."""
+    return int(_SHARE * _host_memory())
+
+
+def _host_memory() -> int:
     if not hasattr(os, "sysconf"):
         return _UNKNOWN_MEMORY
     return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *job_limits()])
@@ -84,16 +95,26 @@ def size_of(tree: Any) -> int:
 
 
 def _equations(jaxpr: Jaxpr, batched: bool = True) -> Iterator[tuple[Any, bool]]:
-    """Every step of a program, and whether `vmap` would batch it: `rarely` opts out."""
+    """Every step that these devices take, and whether `vmap` batches it: `rarely` opts out."""
     for equation in jaxpr.eqns:
         yield equation, batched
-        for inner in jaxprs_in_params(equation.params):
+        inners = list(jaxprs_in_params(equation.params))
+        if platforms := equation.params.get("branches_platforms"):
+            own = ("cpu",) if on_cpu() else None
+            inners = [inners[platforms.index(own)]] if own in platforms else inners
+        for inner in inners:
             yield from _equations(inner, batched and equation.primitive.name != "custom_vmap_call")
 
 
 def largest_array(jaxpr: Jaxpr) -> int:
     """The bytes of the largest array in a traced program, before XLA fuses any away."""
     return max((size_of(v.aval) for step, _ in _equations(jaxpr) for v in step.outvars), default=0)
+
+
+def most_matrices(jaxpr: Jaxpr) -> int:
+    """How many matrices a program factorises in one call, or 1."""
+    steps = (step for step, _ in _equations(jaxpr) if step.primitive.name in _FACTORISATIONS)
+    return max([1, *(math.prod(step.invars[0].aval.shape[:-2]) for step in steps)])
 
 
 def widest_unspread(jaxpr: Jaxpr) -> float:

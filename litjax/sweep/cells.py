@@ -1,6 +1,8 @@
 """A cell's simulator and methods as functions of one model, checked before any work."""
 
+import math
 import pickle
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,18 +17,18 @@ from jax import Array
 
 from litjax._core.errors import InputError
 from litjax._core.moments import Moments
-from litjax._core.rows import Rows
-from litjax._core.solution import Options, Status
+from litjax._core.solution import Status
 from litjax._methods import catalogue
 from litjax._methods.method import Method
 from litjax.simulate.settings import SETTINGS
 from litjax.sweep import budget, models, scoring
 from litjax.sweep.config import Config
 from litjax.sweep.plugins import Plugins, check_call
-from litjax.sweep.tasks import RUNNING, Task, describe
+from litjax.sweep.tasks import RUNNING, Task, describe, digest
 
 SEED = jax.ShapeDtypeStruct((3,), np.uint32)  # A cell's two words, and a repeat.
 _FEW = 128  # NumPy solves this many models in less time than a method takes to compile.
+_SMALL = 2**27  # So many values in all of a cell's models take less time than compiling LIT.
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,43 @@ class Plain:
     timeout: float | None
 
 
-class Cell:
-    """The tasks that share a cell's models. They are referred to by their positions in `tasks`."""
+def cells_of(config: Config, plugins: Plugins) -> list["Cell"]:
+    """The tasks, by the data that they get. Those of one shape follow each other.
 
-    def __init__(self, config: Config, tasks: list[Task], plugins: Plugins) -> None:
+    LIT takes longer to compile than to run on a few models. So its small cells are padded to the
+    most environments among them, and share one program.
+    """
+    sizes, groups = defaultdict(set), defaultdict(list)
+    kinds = {task.name: _paddable(task, config) for task in config.tasks}
+    for task in config.tasks:
+        sizes[kinds[task.name]].add(task.cell.get("environments", 0))
+    for task in config.tasks:
+        kind = kinds[task.name]
+        room = max(sizes[kind]) if kind and len(sizes[kind]) > 1 else 0
+        groups[digest(task.cell), room, kind].append(task)
+    ordered = sorted(groups.items(), key=lambda group: group[0][2])
+    return [Cell(config, tasks, plugins, room) for (_, room, _), tasks in ordered]
+
+
+def _paddable(task: Task, config: Config) -> tuple[int, ...]:
+    """What a task's data must have in common with another's to share a program, or nothing."""
+    known = task.method in ("ica", "contrastive") and task.cell["setting"] in SETTINGS
+    if not known or config.draw != "rows" or "by_environment" in task.options:
+        return ()
+    shape = task.cell["variables"], task.cell["samples"]
+    values = math.prod(shape) * task.cell["environments"] * config.repeats[task.name]
+    return shape if values <= _SMALL and task.cell["environments"] > 1 else ()
+
+
+class Cell:
+    """The tasks that share a cell's models. They are referred to by their positions in `tasks`.
+
+    Unless `room` is 0, their data are padded to so many environments.
+    """
+
+    def __init__(self, config: Config, tasks: list[Task], plugins: Plugins, room: int) -> None:
         self.config, self.tasks, self.values, self._plugins = config, tasks, tasks[0].cell, plugins
-        self.words = models.cell_words(config.seed, self.values)
+        self.words, self.room = models.cell_words(config.seed, self.values), room
         self._simulate = models.simulator(self.values, config.draw, plugins)
         self.method, self.jaxprs = cache(self._method), cache(self._jaxprs)
 
@@ -71,12 +104,25 @@ class Cell:
         x, targets = models.problem(data)
         truth = {"targets": targets, "by_environment": getattr(data, "by_environment", None)}
         truth["data"] = data if self.config.metrics else None
-        return (x, jax.random.key_data(method_key)), truth
+        return (models.padded(x, self.room), jax.random.key_data(method_key)), truth
+
+    @property
+    def drawn(self) -> tuple[Any, Any]:
+        """The shapes of what `draw` gives."""
+        return self._traced[1]
 
     @cached_property
+    def _traced(self) -> tuple[Any, Any]:
+        return jax.make_jaxpr(self.draw, return_shape=True)(SEED)
+
+    @property
     def shapes(self) -> tuple[Any, Any]:
         """The shapes of what a method gets."""
-        return jax.eval_shape(self.draw, SEED)[0]
+        return self.drawn[0]
+
+    def engine(self, task: int) -> dict[str, Any]:
+        """How a task is run, as `rebuild` must know it to round alike."""
+        return {"compiled": isinstance(self.method(task), Compiled), "room": np.int32(self.room)}
 
     def declared(self, task: int) -> Method | None:
         """What a built-in method says of itself."""
@@ -128,7 +174,7 @@ class Cell:
 
     def _method(self, position: int) -> Compiled | Plain:
         task, declared = self.tasks[position], self.declared(position)
-        options = models.keywords(task, self._simulate)
+        options = models.keywords(task, self.config.draw, self._plugins)
         function = partial(self._plugins.find("method", task.method), **options)
         check_call(function, "method", "x", "key")
         if not (running := RUNNING | task.options)["jit"]:
@@ -140,25 +186,13 @@ class Cell:
         if declared and declared.runs_on_numpy and self.config.repeats[task.name] <= _FEW:
             fed = declared.takes_moments or self.config.draw == "rows"
             if fed and "by_environment" not in options:
-                return Plain(
-                    _on_numpy(declared, catalogue.check(task.method, Options(**options))), None
-                )
+                return Plain(models.on_numpy(task.method, options), None)
         return Compiled(
             self._plugins, task.method, tuple(options.items()), bool(self.values.get("gaps"))
         )
 
     def _jaxprs(self, task: int) -> list[Any]:
-        traced = [jax.make_jaxpr(self.draw)(SEED)]
+        traced = [self._traced[0]]
         if isinstance(method := self.method(task), Compiled):
             traced.append(jax.make_jaxpr(method)(*self.shapes))
         return [each.jaxpr for each in traced]
-
-
-def _on_numpy(method: Method, options: Options) -> Callable[..., Any]:
-    """A closure is sent to a worker by value, so that the worker imports no JAX for it."""
-
-    def solve(x: Any, _: Any) -> Any:
-        data = x if isinstance(x, Moments) else Rows.of(np.asarray(x, np.float32))
-        return method.run(data, None, options).solution
-
-    return solve

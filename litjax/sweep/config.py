@@ -9,6 +9,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from litjax.simulate.recipe import Recipe
 from litjax.simulate.settings import Setting
 from litjax.sweep.plugins import Plugins, check_call, check_name
 from litjax.sweep.scoring import METRICS, SCORES
-from litjax.sweep.tasks import OPTIONS, RUNNING, Task, check_labels, describe
+from litjax.sweep.tasks import OPTIONS, RUNNING, TRAINING, Task, check_labels, describe
 
 _KEYS = ("seed", "repeats", "methods", "metrics", "draw", "memory", "grid")
 _SIZES = ("variables", "environments", "samples")
@@ -49,7 +50,7 @@ def parse(source: Any, plugins: Plugins) -> Config:
     """Check a TOML file or a mapping. Values that only a simulator can judge pass through."""
     given = _plain(source if isinstance(source, Mapping) else _read(source), "the config")
     for key in given:
-        if key in _MODEL or key in OPTIONS or key == "setting":
+        if key in (*_MODEL, *OPTIONS, *TRAINING, "setting"):
             raise InputError(f"{key!r} belongs under [grid], not at the top of the config.")
         if key not in _KEYS:
             raise unknown("config key", key, _KEYS)
@@ -81,6 +82,8 @@ def parse(source: Any, plugins: Plugins) -> Config:
 def _read(path: Any) -> dict[str, Any]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The config must be a TOML file's path or a mapping, not {path!r}.")
+    if path == "paper" and not os.path.isfile(path):
+        path = Path(__file__).with_name("paper.toml")
     try:
         with open(os.path.expanduser(path), "rb") as file:
             raw = file.read()
@@ -148,21 +151,32 @@ def _column(name: str, taken: Any = (), value: Any = None) -> str:
 def _tasks(axes: dict[str, Any], items: list[Any], plugins: Plugins) -> Iterator[Task]:
     tables = [item if isinstance(item, dict) else {"method": item} for item in items]
     for point, entry in itertools.product(_points(axes), itertools.chain(*map(_points, tables))):
-        cell, columns = _cell(point, plugins.find("setting", point["setting"]))
+        simulator = plugins.find("setting", point["setting"])
+        general = [*OPTIONS, *(TRAINING if isinstance(simulator, Setting) else ())]
+        shared = {key: point[key] for key in general if key in point}
+        cell, columns = _cell(point, simulator, general)
         own = {key: entry[key] for key in sorted(entry.keys() - {"method", "name"})}
         method = entry.get("method", entry.get("name", ""))
+        if own.get("jit") is False:
+            plugins.try_import(method, _time_limit(own))
         function = plugins.find("method", method)
         for key in own.keys() - OPTIONS.keys():
-            if method in METHODS:
-                raise unknown("method option", key, ("method", "name", *OPTIONS))
+            if method in METHODS and key not in TRAINING:
+                raise unknown("method option", key, ("method", "name", *OPTIONS, *TRAINING))
             _column(key, {*columns, *_MODEL}, own[key])
         told = describe({key: value for key, value in own.items() if key not in RUNNING})
         label = f"{method}({told})" if told else method
         label = check_name("method", entry["name"]) if "name" in entry else label
-        shared = {key: point[key] for key in OPTIONS if key in point}
         passed, shown = _options(shared | own, None if method in METHODS else function)
         shown = {key: value for key, value in shown.items() if key not in RUNNING}
         yield Task(cell, method, passed, {**columns, "method": label, **shown})
+
+
+def _time_limit(given: dict[str, Any]) -> float:
+    limit = (RUNNING | given)["timeout"]
+    if given.get("jit", True) or isinstance(limit, str | bool | None) or not 0 < limit < 1e6:
+        raise InputError("timeout needs jit = false, and a number of seconds from 0 to a million.")
+    return limit
 
 
 def _options(
@@ -175,16 +189,13 @@ def _options(
     for key in ("latents", "count_given", "by_environment", "jit"):
         if not isinstance(options.get(key, False), bool):
             raise InputError(f"{key} must be true or false, not {options[key]!r}.")
-    limit = given.get("timeout", 1)
-    if "timeout" in given and (
-        given.get("jit", True) or isinstance(limit, str | bool | None) or not 0 < limit < 1e6
-    ):
-        raise InputError("timeout needs jit = false, and a number of seconds from 0 to a million.")
+    if "timeout" in given:
+        _time_limit(given)
     if options["preset"] == "paper":
         if given.get("count_given") is False:
             raise InputError("The paper preset needs the true count. Remove count_given = false.")
         options["count_given"] = True
-    defaults = OPTIONS | RUNNING
+    defaults = OPTIONS | RUNNING | ({} if function else TRAINING)
     for key, parameter in inspect.signature(function).parameters.items() if function else ():
         if key in OPTIONS and key != "count_given":  # That one arrives as `num_noises`.
             defaults[key] = parameter.default
@@ -194,11 +205,13 @@ def _options(
     return {k: v for k, v in options.items() if k not in defaults or v != defaults[k]}, options
 
 
-def _cell(point: dict[str, Any], simulator: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The values that identify a cell, and those that describe it."""
+def _cell(
+    point: dict[str, Any], simulator: Any, options: list[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values that identify a cell, and those that describe it. `options` go to the methods."""
     name, parameters = point["setting"], list(inspect.signature(simulator).parameters.values())[1:]
     accepted = [p.name for p in parameters if p.name != "draw"]
-    values = {key: value for key, value in point.items() if key not in ("setting", *OPTIONS)}
+    values = {key: value for key, value in point.items() if key not in ("setting", *options)}
     for key, value in point.items():
         if key in accepted and (key in _KEYS or key in OPTIONS):
             raise InputError(
@@ -212,7 +225,7 @@ def _cell(point: dict[str, Any], simulator: Any) -> tuple[dict[str, Any], dict[s
             and key not in accepted
             and all(p.kind != p.VAR_KEYWORD for p in parameters)
         ):
-            choices = ["setting", *accepted, *OPTIONS, "methods", "repeats"]
+            choices = ["setting", *accepted, *options, "methods", "repeats"]
             raise InputError(f"In setting {name!r}: {unknown('grid key', key, choices)}")
         if key in values:
             _column(key, value=None if key == "graph" else value)

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pyarrow as pa
 from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from litjax._core.errors import InputError
 
@@ -87,12 +88,20 @@ class Hosts:
         """Without `content`, tell the others to stop."""
         if self._stopped:
             return []
-        sizes = multihost_utils.process_allgather(np.int32(len(content) if content else 0))
+        sizes = _gathered(np.array(len(content) if content else 0, np.int32))
         if not (content and sizes.all()):
             self._stopped = True
             raise InputError(
                 f"Process {sizes.argmin()} stopped the sweep. Its message gives the reason."
             )
         room = 1 << int(sizes.max()).bit_length()  # Each new length is compiled.
-        padded = multihost_utils.process_allgather(np.frombuffer(content.ljust(room), np.uint8))
+        padded = _gathered(np.frombuffer(content.ljust(room), np.uint8))
         return [row[:size].tobytes() for row, size in zip(padded, sizes, strict=True)]
+
+
+def _gathered(own: np.ndarray) -> np.ndarray:
+    """Every host's array, stacked. Each lends one device, however many it has."""
+    mesh = Mesh([jax.local_devices(host)[0] for host in range(jax.process_count())], "hosts")
+    split = NamedSharding(mesh, PartitionSpec("hosts"))
+    spread = jax.make_array_from_process_local_data(split, own[None])
+    return multihost_utils.process_allgather(spread, tiled=True)

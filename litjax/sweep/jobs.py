@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from tqdm.auto import tqdm
 
-from litjax.sweep import budget, store
+from litjax.sweep import store
 from litjax.sweep.cells import Cell, Plain
 from litjax.sweep.hosts import Hosts
 from litjax.sweep.program import Layout, Program, Shared, estimate, layout_for
@@ -22,7 +22,7 @@ from litjax.sweep.program import Layout, Program, Shared, estimate, layout_for
 _CHUNK_SECONDS = 0.5  # Long enough to hide a chunk's overhead, and short enough to save often.
 _SAVE_SECONDS = 5.0  # The most finished work that a kill can lose.
 _SAVE_MODELS = 2**15  # Scores are saved by this many too, so memory does not grow with the rate.
-_COMPILERS = 4  # Each takes up to a gigabyte.
+_AHEAD = 3  # Jobs that are prepared for each compiler, since several may wait for one program.
 
 
 class Job(NamedTuple):
@@ -56,15 +56,22 @@ def _missing(cell: Cell, folder: Path) -> Iterator[tuple[int, int, int]]:
             yield position, start, stop
 
 
-def check(cell: Cell, shared: Shared, folder: Path) -> None:
-    """Refuse a cell that has work left which cannot run."""
+def check(cells: list[Cell], shared: Shared, folder: Path, progress: bool) -> None:
+    """Refuse the first cell that has work left which cannot run."""
 
-    def check_task(missing: tuple[int, int, int]) -> None:
-        cell.check(task := missing[0], shared.allowed)
-        if estimate(cell, task) * jax.local_device_count() > shared.allowed:  # Ask the compiler.
-            Program(shared, cell, [task], layout_for(cell, task, shared.allowed))
+    def check_cell(cell: Cell) -> None:
+        for task, _, _ in _missing(cell, folder):
+            cell.check(task, shared.allowed)
+            if (
+                estimate(cell, task) * jax.local_device_count() > shared.allowed
+            ):  # Ask the compiler.
+                Program(shared, cell, [task], layout_for(cell, task, shared.allowed))
 
-    list(_ahead(check_task, _missing(cell, folder), 1, 1))
+    checked = _ahead(check_cell, cells, shared.compilers, shared.compilers)
+    with closing(checked):
+        list(
+            tqdm(checked, "checking", len(cells), False, unit="cell", delay=2, disable=not progress)
+        )
 
 
 def plan(cells: list[Cell], shared: Shared, folder: Path) -> list[Job]:
@@ -95,9 +102,9 @@ def work(
     def prepare(job: Job) -> Program:
         return Program(shared, cells[job.cell], job.tasks, Layout(*job.layout))
 
-    compilers = min(budget.cores(), _COMPILERS)
+    ahead = _AHEAD * shared.compilers
     bar = tqdm(total=total, unit=" models", smoothing=0.05, mininterval=0.5, disable=not progress)
-    with bar, closing(_ahead(prepare, jobs, compilers, compilers)) as programs:
+    with bar, closing(_ahead(prepare, jobs, ahead, ahead)) as programs:
         for job in jobs:
             bar.set_postfix_str("compiling")
             began, program = time.perf_counter(), next(programs)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +12,9 @@ from jax import Array
 
 from litjax._core.errors import InputError
 from litjax._core.moments import Moments
+from litjax._core.rows import Rows
+from litjax._core.solution import Options
+from litjax._methods import catalogue
 from litjax.simulate.randomness import threefry
 from litjax.sweep import store
 from litjax.sweep.plugins import Functions, Plugins
@@ -56,14 +59,18 @@ def simulator(cell: dict[str, Any], draw: str, plugins: Plugins) -> partial[Any]
     return partial(plugins.find("setting", options.pop("setting")), **options)
 
 
-def keywords(task: Task, simulate: Callable[[Array], Any]) -> dict[str, Any]:
+def keywords(task: Task, draw: str, plugins: Plugins) -> dict[str, Any]:
     """What a task's method is called with, beside the data and a key."""
     options = {key: value for key, value in task.options.items() if key not in RUNNING}
     if not options.pop("count_given", False):
         return options
+    return options | {"num_noises": _count(tuple(task.cell.items()), draw, plugins)}
 
+
+@lru_cache(1)
+def _count(cell: tuple[tuple[str, Any], ...], draw: str, plugins: Plugins) -> int:
     def count(repeat: Array) -> Array:
-        data = simulate(keys(np.zeros(2, np.uint32), repeat)[0])
+        data = simulator(dict(cell), draw, plugins)(keys(np.zeros(2, np.uint32), repeat)[0])
         return jnp.sum(getattr(data, "changing", problem(data)[1]))
 
     # One at a time, in case the count depends on the rows and they have to be drawn.
@@ -73,7 +80,29 @@ def keywords(task: Task, simulate: Callable[[Array], Any]) -> dict[str, Any]:
             "The method is to be told the number of changing noises, but that differs between "
             'these models. Drop preset="paper" and count_given, or choose a setting that fixes it.'
         )
-    return options | {"num_noises": int(counts[0])}
+    return int(counts[0])
+
+
+def on_numpy(name: str, keywords: dict[str, Any]) -> Callable[..., Any]:
+    """A built-in method on NumPy. It is sent to a worker by value, which then imports no JAX."""
+    options = catalogue.check(name, Options(**keywords))
+    method = catalogue.find(name, options.latents)
+
+    def solve(x: Any, _: Any) -> Any:
+        data = x if isinstance(x, Moments) else Rows.of(np.asarray(x, np.float32))
+        return method.run(data, None, options).solution
+
+    return solve
+
+
+def padded(x: Any, room: int) -> Any:
+    """Rows followed by empty environments, `room` in all. With no room, `x` as it is."""
+    if not room:
+        return x
+    filled = jnp.where(jnp.arange(room) < len(x), x.shape[1], 0).astype(jnp.int32)
+    return Rows(
+        jnp.pad(x, ((0, room - len(x)), (0, 0), (0, 0))), filled, jnp.eye(room, dtype=x.dtype)
+    )
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -101,6 +130,7 @@ def problem(data: Any) -> tuple[Any, Array]:
 
 def shape_of(x: Any) -> tuple[int, ...]:
     """The shape of rows, or of the covariances that stand for them."""
+    x = x.values if isinstance(x, Rows) else x
     return np.shape(x.covariances if isinstance(x, Moments) else x)
 
 
@@ -138,9 +168,12 @@ def rebuild(
     data = compiled(simulate)(data_key)
     if not solve:
         return Model(data, None, data_key, method_key)
-    method = partial(plugins.find("method", task.method), **keywords(task, simulate))
-    x = problem(data)[0]
-    if task.options.get("jit", True):
+    options, x = keywords(task, manifest["draw"], plugins), problem(data)[0]
+    method = partial(plugins.find("method", task.method), **options)
+    scored = store.scores_of(store.folder_at(out), name, repeat)
+    if scored.get("compiled", task.options.get("jit", True)):
+        x = padded(x, scored.get("room", 0))
         return Model(data, compiled(method)(x, method_key), data_key, method_key)
+    run = on_numpy(task.method, options) if task.options.get("jit", True) else method
     plain = jax.tree.map(np.array, (x, jax.random.key_data(method_key)))
-    return Model(data, method(*plain), data_key, method_key)
+    return Model(data, run(*plain), data_key, method_key)

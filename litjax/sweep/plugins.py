@@ -3,6 +3,7 @@
 import inspect
 import pkgutil
 import re
+import sys
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -15,6 +16,7 @@ from litjax._core.solution import Options
 from litjax._methods import solver
 from litjax._methods.catalogue import METHODS, check
 from litjax.simulate.settings import SETTINGS
+from litjax.sweep import worker
 
 Functions = Mapping[str, Callable[..., Any]]
 
@@ -44,8 +46,10 @@ _NAME = re.compile(r"\w[\w .,+=()-]{0,79}")
 class Plugins:
     """Finds a function by its kind, `"setting"`, `"method"` or `"metric"`, and its name."""
 
-    def __init__(self, simulators: Any = None, methods: Any = None, metrics: Any = None) -> None:
-        self._known = {}
+    def __init__(
+        self, simulators: Any = None, methods: Any = None, metrics: Any = None, pool: Any = None
+    ) -> None:
+        self._known, self._pool = {}, pool
         for what, own in zip(
             _BUILT_IN, (simulators or {}, methods or {}, metrics or {}), strict=True
         ):
@@ -57,6 +61,16 @@ class Plugins:
                 if check_name(what, name) in _BUILT_IN[what]:
                     raise InputError(f"The {what} {name!r} is built in. Give yours another name.")
             self._known[what] = {**_BUILT_IN[what], **own}
+
+    def try_import(self, name: Any, timeout: float) -> None:
+        """Refuse a `"module:function"` whose import would hang this process. A worker tries it."""
+        module = name.partition(":")[0] if isinstance(name, str) and ":" in name else None
+        if self._pool and module and module not in sys.modules:
+            limit = max(timeout, worker.LOADING)
+            if self._pool.call(pkgutil.resolve_name, name, timeout=limit)[2] == "timeout":
+                raise InputError(
+                    f"Importing {name!r} took over {limit} seconds. Raise its timeout."
+                )
 
     def find(self, what: str, name: Any) -> Callable[..., Any]:
         """The function, for which a module may be imported."""

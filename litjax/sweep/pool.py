@@ -35,7 +35,8 @@ class Pool:
         """What the function returned, its seconds, and an error's words or `""`."""
         process, began = self._take(), None
         try:
-            pickle.dump((cloudpickle.dumps((function, arguments)), timeout), process.stdin)
+            request = cloudpickle.dumps((function, arguments)), timeout, worker.LOADING
+            pickle.dump(request, process.stdin)
             process.stdin.flush()
             pickle.load(process.stdout)  # The method's imports do not count against its time.
             began = time.perf_counter()
@@ -43,7 +44,8 @@ class Pool:
         except (EOFError, BrokenPipeError):
             if began is None:
                 raise InputError(
-                    "A worker could not load the method. Its error is above."
+                    "A worker could not load the method: its error is above, or else its imports "
+                    "outlasted the timeout."
                 ) from None
             seconds, status = time.perf_counter() - began, self._end(process)
             late = timeout and status == 1 and seconds > timeout / 2

@@ -5,23 +5,22 @@ import platform
 import signal
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
 import jax
-from tqdm.auto import tqdm
 
 from litjax import __version__
 from litjax._core.errors import InputError
 from litjax.sweep import budget, jobs, store
-from litjax.sweep.cells import Cell
+from litjax.sweep.cells import cells_of
 from litjax.sweep.config import Config, parse
 from litjax.sweep.hosts import Hosts
 from litjax.sweep.plugins import Functions, Plugins
+from litjax.sweep.pool import Pool
 from litjax.sweep.program import Shared
 from litjax.sweep.results import Results, publish
 from litjax.sweep.tasks import digest
@@ -42,7 +41,7 @@ def run(
     """Run a sweep into a folder, or resume or extend the one that is there.
 
     Args:
-        config: A TOML file, or a mapping with the same keys.
+        config: A TOML file, a mapping with the same keys, or `"paper"` for the paper's grid.
         out: The folder.
         progress: Show a bar on standard error.
         memory: The budget for this process's arrays, in bytes or as `"2GB"`. It overrides the
@@ -56,29 +55,22 @@ def run(
     """
     with _saving_on_sigterm(), Hosts() as hosts, ExitStack() as held:
         began = time.perf_counter()
-        plugins, folder = Plugins(simulators, methods, metrics), store.folder_at(out)
+        pool = held.enter_context(closing(Pool()))
+        plugins, folder = Plugins(simulators, methods, metrics, pool), store.folder_at(out)
         checked = parse(config, plugins)
-        shared = Shared(
-            budget.bytes_allowed(checked.given.get("memory") if memory is None else memory)
-        )
-        held.callback(shared.pool.close)
+        allowed = budget.bytes_allowed(checked.given.get("memory") if memory is None else memory)
+        shared = held.enter_context(closing(Shared(allowed, pool)))
         own = [checked.seed, checked.draw, [*checked.repeats.items()], [*checked.metrics]]
         if len(set(hosts.share(digest(own).hex()))) > 1:
             raise InputError("The processes differ in their config. Give each the same file.")
-        groups = defaultdict(list)
-        for task in checked.tasks:
-            groups[digest(task.cell)].append(task)
-        cells = [Cell(checked, tasks, plugins) for tasks in groups.values()]
+        cells = cells_of(checked, plugins)
         if hosts.index > 0:
             jobs.work(hosts.share(None)[0], cells, shared, hosts, None, {}, False)
             return None
 
         store.check_vacant(folder)
         store.extended(folder, checked)  # Another program's folder does not even get a lock file.
-        for cell in tqdm(
-            cells, "checking", unit="cell", leave=False, delay=2, disable=not progress
-        ):
-            jobs.check(cell, shared, folder)  # First, so that a refused config leaves no folder.
+        jobs.check(cells, shared, folder, progress)  # First, so that a refusal leaves no folder.
         held.enter_context(store.locked(folder))
         manifest = store.extended(folder, checked)
         store.warn_of_other_release(manifest)

@@ -184,6 +184,15 @@ def read_parts(folder: Path, task: str) -> Iterator[pa.Table]:
         start += table.num_rows
 
 
+def scores_of(folder: Path, task: str, repeat: int) -> dict[str, Any]:
+    """All that is stored of one repeat, or nothing."""
+    for table in read_parts(folder, task):
+        if repeat < table.num_rows:
+            return table.slice(repeat, 1).to_pylist()[0]
+        repeat -= table.num_rows
+    return {}
+
+
 def repeats_done(folder: Path, task: str) -> int:
     """How many of a task's repeats are in the folder."""
     return sum(table.num_rows for table in read_parts(folder, task))

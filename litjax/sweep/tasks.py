@@ -17,6 +17,8 @@ OPTIONS: dict[str, Any] = {
     "count_given": False,
     "by_environment": False,
 }
+# Further options of LIT. A user's own function may have a parameter of such a name.
+TRAINING: dict[str, Any] = {"steps": None, "warm": True, "cut": None}
 # How a user's method is run: compiled, or else in another process for at most so many seconds.
 RUNNING: dict[str, Any] = {"jit": True, "timeout": 60}
 

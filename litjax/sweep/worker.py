@@ -12,6 +12,8 @@ from typing import IO, Any
 
 import cloudpickle
 
+LOADING = 30  # Seconds that a method's imports may take, however short its time limit is.
+
 
 def kill_group(leader: int) -> None:
     """End a worker and every process that its method started, where the system has groups."""
@@ -44,10 +46,12 @@ def serve() -> None:
         replies.flush()
 
     while True:
-        call, timeout = requests.get()
+        call, timeout, loading = requests.get()
+        if timeout:  # This watchdog needs no lock, so it also ends a call that is stuck in C.
+            faulthandler.dump_traceback_later(max(timeout, loading), file=quiet, exit=True)
         function, arguments = pickle.loads(call)
         reply(pickle.dumps(None))
-        if timeout:  # This watchdog needs no lock, so it also ends a call that is stuck in C.
+        if timeout:
             faulthandler.dump_traceback_later(timeout, file=quiet, exit=True)
         began = time.perf_counter()
         try:

@@ -3,18 +3,18 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from benchmarks.passes import counted
-from litjax._core.loops import iterate, rarely
+from litjax._core.loops import each, iterate, rarely
 
 
 @pytest.fixture(params=["cpu", "gpu"])
 def backend(request, monkeypatch):
-    """The loops as they are traced for this kind of device."""
-    monkeypatch.setattr(jax, "default_backend", lambda: request.param)
+    """Run the loops' forms for this kind of device."""
+    form = "cpu" if request.param == "cpu" else "default"
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, **forms: forms[form](*x))
     return request.param
 
 
-def test_iterate_reports_whether_it_ended(backend):
+def test_iterate_reports_whether_it_ended():
     def shrink(start, factor):
         return iterate(lambda x: (x / factor, x / factor < 1), start, limit=50)
 
@@ -37,7 +37,8 @@ def test_rarely_is_a_choice_under_any_batching(backend):
     np.testing.assert_array_equal(jax.jit(jax.vmap(once, (0, None)))(x, 10.0), expected)
 
 
-def test_rarely_works_only_on_the_problems_that_need_it():
+@pytest.mark.parametrize("backend", ["cpu"], indirect=True)
+def test_rarely_works_only_on_the_problems_that_need_it(backend):
     seen = []
 
     def work(x):
@@ -50,16 +51,29 @@ def test_rarely_works_only_on_the_problems_that_need_it():
 
 
 def test_only_a_cpus_serial_passes_grow_with_the_batch(backend):
-    def count_down(x):
-        return iterate(lambda left: (left - 1, left <= 1), x, limit=9)[0]
+    ticks, passes = [], []
 
-    def solve(x):
-        return rarely(x > 2, count_down, x, x)
+    def work(x):
+        jax.debug.callback(lambda: ticks.append(None))  # With no argument, once for a block.
+        return 0 * x
 
-    passes = []
-    for copies in (4, 40):
-        x = np.tile(np.arange(6), copies)
-        found, count = counted(jax.vmap(solve), x)
+    for copies in (256, 512):
+        x = np.tile(np.arange(4), copies)
+        found = jax.vmap(lambda x: rarely(x > 2, work, x, x))(x)
         np.testing.assert_array_equal(found, np.where(x > 2, 0, x))
-        passes.append(count)
-    assert passes[1] == passes[0] * (10 if backend == "cpu" else 1)
+        jax.effects_barrier()
+        passes.append(len(ticks) - sum(passes))
+    assert passes == ([256, 512] if backend == "cpu" else [4, 4])
+
+
+def test_the_platform_that_is_lowered_for_chooses_the_form():
+    def lowered(function, platform):
+        x = np.ones((100, 3), np.float32)
+        return jax.export.export(jax.jit(function), platforms=[platform])(x).mlir_module()
+
+    def mapped(x):
+        return each(jnp.sin, x)
+
+    rare = jax.vmap(lambda x: rarely(x[0] > 0, jnp.sin, x, x))
+    assert "while" in lowered(mapped, "cpu") and "while" not in lowered(mapped, "cuda")
+    assert "64x3xf32" in lowered(rare, "cuda") and "64x3xf32" not in lowered(rare, "cpu")

@@ -4,9 +4,12 @@ import subprocess
 import sys
 from functools import cache, partial
 
+import flax.linen as nn
 import jax
 import numpy as np
+import optax
 import pytest
+from sklearn.decomposition import FastICA
 
 from litjax import InputError, Status, solve
 from litjax._core.rows import Rows
@@ -15,7 +18,7 @@ from litjax._methods.solver import fit
 from litjax.independence import correlation_test, d_separation
 from litjax.matching import find_indicators, match, own_noises
 from litjax.moments import estimate
-from litjax.recovery import contrastive_noises, linear_noises
+from litjax.recovery import Noises, contrastive_noises, linear_noises
 from litjax.recovery.nonlinear import _needed
 
 ENVIRONMENTS, LENGTH = 6, 1500
@@ -163,6 +166,48 @@ def test_true_against_shuffled_pairs_trains_a_batch_of_models():
             assert max(correlation(values[..., j], truth[..., target]) for j in (0, 1)) > 0.95
 
 
+@pytest.mark.parametrize("options", [{}, {"preset": "paper", "num_noises": 2}])
+def test_solve_finishes_from_our_noises_as_the_method_does(options):
+    x = np.float32(mix(draw(3)))
+    recover = partial(linear_noises, count=options.get("num_noises"), refine=not options)
+    found, whole = solve(x, noises=jax.jit(recover)(x), **options), run(x, **options).solution
+    for name in ("targets", "num_noises", "ci_tests", "method", "status"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(whole, name))
+    np.testing.assert_allclose(found.score, whole.score, rtol=0.02)
+
+
+def test_solve_finishes_from_anyones_noises_in_any_units():
+    noises = draw(0)
+    x = mix(noises)
+    sources = FastICA(5, tol=0.05, random_state=0).fit_transform(x.reshape(-1, 5)).reshape(x.shape)
+    changing = sources[..., np.argsort(sources.var(1).std(0))[-2:]]
+    true = noises[..., TARGETS] * [1e3, -1e-3] + [50, 0]
+    found = jax.vmap(lambda x, own: solve(x, noises=own))(
+        np.stack([x, x, bent(noises)]), np.stack([changing, true, true])
+    )
+    assert list(map(members, found.targets)) == [TARGETS] * 3
+    assert found.method.tolist() == [1, 1, 2]  # Only the last are no linear map of the data.
+
+
+def test_a_users_network_trains_in_a_batch_and_encodes_new_rows():
+    network = nn.Sequential([nn.Dense(24), nn.tanh, nn.Dense(24), nn.tanh])
+    recover = partial(contrastive_noises, count=2, steps=500, batch_size=128, network=network)
+    x, fresh = bent(np.stack([draw(1), draw(2)])), np.stack([draw(3), draw(4)])
+    batch = jax.jit(jax.vmap(partial(recover, optimiser=optax.adamw(1e-2))))
+    found = batch(x, jax.random.split(jax.random.key(0)))
+    assert found.losses.shape == (2, 500)
+    # An untrained head knows only how common each environment is.
+    np.testing.assert_allclose(found.losses[:, 0], np.log(ENVIRONMENTS), rtol=1e-5)
+    assert (found.losses[:, -50:].mean(1) < np.log(ENVIRONMENTS) - 0.1).all()
+    layers = found.parameters["features"]["params"]["network"]
+    assert layers["layers_0"]["kernel"].shape == (2, 5, 24)
+    encode = jax.jit(jax.vmap(lambda noises, rows: noises.encode(rows)))
+    np.testing.assert_allclose(encode(found, x), found.values, atol=1e-3)
+    for values, truth in zip(np.array(encode(found, bent(fresh))), fresh, strict=True):
+        for target in TARGETS:
+            assert max(correlation(values[..., j], truth[..., target]) for j in (0, 1)) > 0.93
+
+
 def test_impossible_requests_are_refused():
     x = np.zeros((4, 10, 3))
     for method in ("ica", "contrastive"):
@@ -172,6 +217,18 @@ def test_impossible_requests_are_refused():
         linear_noises(x[0])
     with pytest.raises(InputError, match="Unknown objective"):
         contrastive_noises(x, jax.random.key(0), objective="cpc")
+    for message, options in [
+        ('steps=5 needs method="contrastive"', {"method": "ica", "steps": 5}),
+        ("cut must be a number", {"method": "ica", "cut": 2}),
+        ("noises must have shape", {"noises": x[:, :5]}),
+        ("noises.unmixing must have shape", {"noises": Noises(x, np.ones(3))}),
+        ("no method but", {"noises": x, "method": "auto"}),
+        ("nothing is trained", {"noises": x, "warm": False}),
+    ]:
+        with pytest.raises(InputError, match=message):
+            solve(x, **options)
+    with pytest.raises(InputError, match="an instance of flax"):
+        contrastive_noises(x, jax.random.key(0), network=nn.Dense)
 
 
 def test_stages_refuse_arrays_that_do_not_belong_together():

@@ -5,9 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from benchmarks.timing import launch
 from litjax import InputError, sweep
 from litjax._core.loops import rarely
-from litjax.sweep import budget
+from litjax.sweep import budget, program
+from litjax.sweep.cells import cells_of
+from litjax.sweep.config import parse
+from litjax.sweep.plugins import Plugins
 
 
 def swept(toys, folder, memory, repeats, variables=2000):
@@ -38,6 +42,50 @@ def test_an_accelerators_batch_is_sized_by_the_compiler(toys, tmp_path, undrawn,
     # One model's rows take 64 KB, so no more than 78 fit.
     assert widths[0] < widths[-1] <= 78
     assert swept(toys, tmp_path / "short", "1GB", 20)[1] == [32]
+
+
+def test_an_accelerators_batch_respects_the_host_and_its_libraries(toys, tmp_path, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(budget, "job_limits", lambda: [10**7])
+
+    def widest(method, **changes):
+        config = toys.CONFIG | {"repeats": 10**5, "methods": "own"} | changes
+        config["grid"] = {"setting": "shifted", "variables": 2000}
+        plugins = Plugins(toys.PLUGINS["simulators"], {"own": method}, {"own": lambda a, d: 0})
+        (cell,) = cells_of(parse(config, plugins), plugins)
+        return program.layout_for(cell, 0, 10**12).width
+
+    def factorises(x, key):
+        return jnp.linalg.cholesky(x[0, 0].reshape(500, 2, 2)).ravel() > 0
+
+    # Half of the job's 10 MB holds the targets of 2,500 models, or the whole data of 73.
+    assert widest(toys.gap) == 2048
+    assert widest(toys.gap, metrics="own") == 64
+    assert widest(factorises) == 128  # 131 times 500 matrices are the most in one call.
+
+
+def test_a_batch_that_runs_out_of_memory_is_halved(toys, run_toy, whole, monkeypatch):
+    compile, room = program._compile, [20]
+
+    def exhausted(*_):
+        raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while allocating")
+
+    def cramped(function, layout, shapes):
+        exhausted.memory_analysis = lambda: None
+        return exhausted if layout.width > room[0] else compile(function, layout, shapes)
+
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setattr(program, "_compile", cramped)
+    toys.assert_same(run_toy(), whole)
+    room[0] = 0
+    with pytest.raises(MemoryError, match="One model"):
+        run_toy(repeats=204)
+
+
+def test_the_benchmarks_sweeps_get_their_parents_path(tmp_path, monkeypatch):
+    (tmp_path / "litjax.py").write_text("raise SystemExit(7)")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert launch({"grid": {}}, tmp_path / "out").wait(300) == 7
 
 
 def test_a_model_that_the_compiler_finds_too_large_is_refused(toys, tmp_path):

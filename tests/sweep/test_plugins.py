@@ -6,11 +6,13 @@ import select
 import threading
 import time
 
+import jax
 import numpy as np
 import pytest
 from sklearn.metrics import average_precision_score, f1_score
 
 from litjax import InputError, sweep
+from litjax.sweep import worker
 
 MODULE = """
 import jax
@@ -96,6 +98,24 @@ def test_a_failure_or_a_timeout_is_a_row(toys, tmp_path, undrawn):
     late = next(results.to_frame().query("error == 'timeout'").itertuples())
     model = sweep.rebuild(tmp_path, late, simulators=plugins["simulators"], solve=False)
     assert model.data[0][0, 0, 0] <= 0.5 and model.solution is None
+
+
+def test_a_method_that_hangs_while_it_loads_is_refused(toys, tmp_path, monkeypatch):
+    class Stuck:
+        def __call__(self, x, key):
+            return x[0, 0] > 0
+
+        def __reduce__(self):
+            return time.sleep, (600,)
+
+    (tmp_path / "stuck.py").write_text("import time; time.sleep(600)")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(worker, "LOADING", 0.5)
+    for name in ("stuck:find", "own"):
+        config = toys.CONFIG | {"methods": [{"method": name, "name": "it", "jit": False}]}
+        config["methods"][0]["timeout"] = 0.5
+        with pytest.raises(InputError, match="timeout"):
+            sweep.run(config, tmp_path / "out", **toys.PLUGINS | {"methods": {"own": Stuck()}})
 
 
 def test_a_method_may_start_processes_and_they_end_with_it(toys, tmp_path, undrawn):
@@ -196,6 +216,8 @@ def test_a_short_sweep_on_numpy_scores_what_solve_answers(tmp_path, undrawn):
     for name in ("f1", "status", "top1"):
         np.testing.assert_allclose(plain[name], compiled[name])
     assert plain["environment_f1"].isna().all()
+    for rows, kind in [(plain, np.ndarray), (compiled, jax.Array)]:  # Each by its own engine.
+        assert isinstance(sweep.rebuild(tmp_path, rows.iloc[-1]).solution.targets, kind)
     assert 0.2 < compiled["environment_f1"].mean() < compiled["f1"].mean()
 
 

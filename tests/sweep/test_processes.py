@@ -81,7 +81,7 @@ def test_two_processes_agree_with_one_and_stop_together(launch, toys, whole, tmp
                 "connect": [address, 2, number],
                 "changes": [{}, {"seed": 4}, {"methods": "buggy"}, {"repeats": 300 + number}, last],
             },
-            devices=2,
+            devices=1 + number,  # Hosts need not be alike.
         )
         for number in range(2)
     ]
@@ -98,6 +98,6 @@ def test_two_processes_agree_with_one_and_stop_together(launch, toys, whole, tmp
     ]:
         assert all(words in line for line, words in zip(lines[:4], expected, strict=True))
     results = sweep.load(tmp_path / "host0")
-    assert len(results.manifest["devices"]) == 4
+    assert len(results.manifest["devices"]) == 3
     toys.assert_same(results, whole)
     assert not (tmp_path / "host1").exists()
