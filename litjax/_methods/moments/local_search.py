@@ -8,7 +8,6 @@ from litjax._core.linalg import diagonal, matmul
 from litjax._core.loops import choose, iterate
 
 _TRUSTED = 0.1  # Moves made together gain at least this share of the best one's gain.
-_CROWDED = 64  # Among more variables than this, moves seldom meet, so all are made together.
 
 
 class Costs(NamedTuple):
@@ -17,10 +16,12 @@ class Costs(NamedTuple):
     Attributes:
         own: `[i, k]` is the cost of the variable at `i` once it is moved to `k`.
         passed: `[i, k]` is the cost of the variable at `k` once the one at `i` has passed it.
+        toll: `[i, k]` is what that passing may gain by chance. Long moves would add it up.
     """
 
     own: Array
     passed: Array
+    toll: Array = 0.0
 
 
 class Descent(NamedTuple):
@@ -67,9 +68,9 @@ def descend(descent: Descent) -> tuple[Array, Array]:
     position = xp.arange(n)
 
     def step(search: _Search) -> tuple[_Search, Array]:
-        own, passed = costs(search.trial)
+        own, passed, toll = costs(search.trial)
         now = diagonal(own)
-        gains = now[:, None] - own + outward(now - passed)
+        gains = now[:, None] - own + outward(now - passed - toll)
         gain, goal = gains.max(1), gains.argmax(1)
         places = goal + 0.5 * xp.sign(goal - position)
 
@@ -77,7 +78,7 @@ def descend(descent: Descent) -> tuple[Array, Array]:
             return search.trial[xp.argsort(xp.where(movers, places, position))]
 
         best = gain.max()
-        together = moved(gain > xp.maximum(least, _TRUSTED * best * (n <= _CROWDED)))
+        together = moved(gain > xp.maximum(least, _TRUSTED * best))
         ahead = _Search(search.trial, now.sum(), together, moved(position == gain.argmax()), best)
         back = search._replace(trial=search.fallback)
         kept = now.sum() < search.cost - search.promised / 2

@@ -16,6 +16,7 @@ from litjax._methods.moments.local_search import Costs, Descent, outward
 _CHANCE = 0.01  # A statistic is a change from where chance puts it this rarely in any column.
 _LEAST_GAIN = 1.0  # In units of chi-squared. Smaller gains only chase sampling noise.
 _LEAST_CUTS = 0.5  # Among large changes, so do gains below this share of the cut.
+_TOLL = 2.0  # Times what passing a variable gains by chance, on average.
 _EDGE = 10.0  # What a clear slope costs, in the same units. One of this size costs half.
 _EDGES_COUNTED = 64  # Counting slopes takes memory cubic in the number of variables.
 _DECISIVE = 10.0  # Variances that change by this many cuts settle the order without that count.
@@ -48,7 +49,7 @@ def descent(moments: Moments, inflation: Inflation) -> Descent:
     mean, variance = _changes(problem, problem.covariances, problem.shifts, xp.ones(n))
     decisive = variance.max() > _DECISIVE * xp.maximum(problem.cut, mean.max())
     least = xp.where(decisive, _LEAST_CUTS * problem.cut * problem.inflation.max(), _LEAST_GAIN)
-    return Descent(partial(_costs, problem, ~decisive), _peel(problem), least)
+    return Descent(partial(_costs, problem, decisive), _peel(problem), least)
 
 
 def _bartlett(ratios: Array, df: Array) -> Array:
@@ -97,7 +98,7 @@ def _peel(problem: _Problem) -> Array:
     return scan(take, start, xp.arange(n))[1]
 
 
-def _costs(problem: _Problem, count_edges: Array, order: Array) -> Costs:
+def _costs(problem: _Problem, decisive: Array, order: Array) -> Costs:
     """The costs of all moves, from one Cholesky factor.
 
     A moved variable's residual is its present one plus multiples of those it passes. Passing turns
@@ -128,19 +129,30 @@ def _costs(problem: _Problem, count_edges: Array, order: Array) -> Costs:
         return charged - variance
 
     cuts = problem.cut * inflation
-    costs = Costs(*map(charge, means, variances, (cuts[..., None], cuts[:, None])))
+    own, passed = map(charge, means, variances, (cuts[..., None], cuts[:, None]))
+    costs = Costs(own, passed, decisive * _TOLL * _inefficiency(now, problem.df))
     if n > _EDGES_COUNTED:
         return costs
     slopes = unmixing * xp.sqrt(problem.df.sum() / (unmixing**2).sum(0))
-    return rarely(count_edges, _with_edges, costs, costs, weights, slopes, _EDGE * inflation[0])
+    return rarely(~decisive, _with_edges, costs, costs, weights, slopes, _EDGE * inflation[0])
+
+
+def _inefficiency(variances: Array, df: Array) -> Array:
+    """`(n, n)`: the chi-squared that a pooled slope between two residuals loses to a weighted one.
+
+    `variances`, `(n, environments)`, are 1 once pooled.
+    """
+    xp = namespace(variances)
+    weighted = variances * df / df.sum()
+    lost = matmul(weighted, variances.T) * matmul(weighted, 1 / xp.maximum(variances, RIDGE).T) - 1
+    return xp.triu(lost) + xp.triu(lost).T
 
 
 def _with_edges(costs: Costs, weights: Array, slopes: Array, knees: Array) -> Costs:
     """Add a charge for each slope, given in standard errors, that levels off beyond its knee."""
-    sides = zip(
-        costs, _squares(weights, slopes), (knees[:, None, None], knees[:, None]), strict=True
-    )
-    return Costs(*(cost + (knee * own / (own + knee)).sum(-1) for cost, own, knee in sides))
+    sides = zip(_squares(weights, slopes), (knees[:, None, None], knees[:, None]), strict=True)
+    own, passed = ((knee * square / (square + knee)).sum(-1) for square, knee in sides)
+    return Costs(costs.own + own, costs.passed + passed, costs.toll)
 
 
 def _passing(weights: Array, terms: Array) -> Array:
