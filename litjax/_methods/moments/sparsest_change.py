@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import RIDGE, diagonal, einsum
-from litjax._core.loops import rarely, repeat
+from litjax._core.loops import choose, rarely, repeat
 from litjax._core.moments import Moments, estimate, standardise
 from litjax._core.rows import Rows
 from litjax._core.solution import Fit, Kind, MethodCode, Options, Status
@@ -24,11 +24,12 @@ _SUBSAMPLE = 1536  # These many rows settle a clear change. Only an unsettled on
 _SETTLED = 20.0  # A subsample is enough if it passes the bound for this many tests.
 _PASSES = 12  # Unsettled columns are tested in at most these many passes over all rows.
 _FAINT = 0.4  # A change this small beside the largest could have leaked from another.
-_SLOPES_DIFFER = -9.0  # The log p-value at which each environment gets slopes of its own.
+_CLEAR = -9.0  # The log p-value of a change that is clear enough to steer the search.
 
 
 class _Ordering(NamedTuple):
     regressions: Regressions
+    gaussian: mean_variance.TestResult
     ended: Array
     slope_log_p: Array
     slope_statistic: Array
@@ -46,9 +47,7 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     else:
         factors = Inflation(xp.ones(n), xp.ones(n))
     found = _order(moments, factors)
-    fitted = found.regressions
-    means, variances = fitted.means - fitted.correction, diagonal(fitted.covariances)
-    gaussian = mean_variance.gaussian(moments.counts, means, variances, xp.arange(n))
+    fitted, gaussian = found.regressions, found.gaussian
     log_p = gaussian.log_p
     if isinstance(data, Rows):
         log_p = xp.maximum(log_p, _confirm(data, centre, scale, fitted, gaussian, options.alpha))
@@ -72,7 +71,7 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     finite = xp.isfinite(moments.means).all() & xp.isfinite(moments.covariances).all()
     spare = xp.maximum(moments.counts - 1, 0).sum()
     hidden = confounding.suspect(moments.counts, fitted, factor)
-    only_ridge = variances.max(0) < 3 * RIDGE * (fitted.unmixing**2).sum(1)
+    only_ridge = diagonal(fitted.covariances).max(0) < 3 * RIDGE * (fitted.unmixing**2).sum(1)
     flags = {
         Status.NOT_FINITE: ~finite,
         Status.SINGULAR: only_ridge.any() | (spare < n),
@@ -88,34 +87,43 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
 
 
 def _order(moments: Moments, factors: Inflation) -> _Ordering:
-    """Search with pooled slopes, and go on with separate ones only if they differ."""
+    """Search with pooled slopes, and go on with separate ones only if they may differ."""
     xp = namespace(moments.means)
-    order, ended = descend(shared_slopes.descent(moments, factors))
-    fitted = regress(moments, order)
-    nothing = xp.zeros(order.shape)
-    found = _Ordering(fitted, ended, nothing, nothing, nothing > 0)
-    factor = xp.maximum(*factors)
-    differ = (
-        separate_slopes.differ(moments.counts, fitted.covariances, factor[order]) < _SLOPES_DIFFER
-    )
-    return rarely(
-        differ | separate_slopes.vanish(moments, factor),
-        _order_with_slopes,
-        found,
-        moments,
-        order,
-        factor,
-    )
+    shared = _tested(moments, *descend(shared_slopes.descent(moments, factors)))
+    fitted, factor = shared.regressions, xp.maximum(*factors)
+    log_p = separate_slopes.differ(moments.counts, fitted.covariances, factor[fitted.order])
+    differ = log_p < _CLEAR
+    needed = differ | separate_slopes.vanish(moments, factor)
+    return rarely(needed, _order_with_slopes, shared, moments, shared, factor, differ)
 
 
-def _order_with_slopes(moments: Moments, start: Array, factor: Array) -> _Ordering:
+def _order_with_slopes(
+    moments: Moments, shared: _Ordering, factor: Array, differ: Array
+) -> _Ordering:
+    """Separate slopes are noisy. Unless they are known to `differ`, they must save a target."""
     xp = namespace(moments.means)
-    order, ended = descend(separate_slopes.descent(moments, start, factor))
-    fitted = regress(moments, order)
-    statistic, df, hard = separate_slopes.change(moments, order, fitted.covariances)
+    order, ended = descend(separate_slopes.descent(moments, shared.regressions.order, factor))
+    found = _tested(moments, order, ended)
+    statistic, df, hard = separate_slopes.change(moments, order, found.regressions.covariances)
     statistic /= factor[order]
-    log_p = xp.where(df > 0, log_chi2_tail(statistic, df), 0)
-    return _Ordering(fitted, ended, log_p, xp.maximum(statistic - df, 0), hard)
+    found = found._replace(
+        slope_log_p=xp.where(df > 0, log_chi2_tail(statistic, df), 0),
+        slope_statistic=xp.maximum(statistic - df, 0),
+        hard=hard,
+    )
+    own, other = (
+        (xp.minimum(one.gaussian.log_p, one.slope_log_p) < _CLEAR).sum()
+        for one in (found, shared)
+    )
+    return choose(differ | (own < other), found, shared)
+
+
+def _tested(moments: Moments, order: Array, ended: Array) -> _Ordering:
+    xp = namespace(moments.means)
+    fitted, nothing = regress(moments, order), xp.zeros(order.shape)
+    means, variances = fitted.means - fitted.correction, diagonal(fitted.covariances)
+    gaussian = mean_variance.gaussian(moments.counts, means, variances, xp.arange(len(order)))
+    return _Ordering(fitted, gaussian, ended, nothing, nothing, nothing > 0)
 
 
 def _subsample(rows: Rows) -> Rows:
