@@ -7,4 +7,4 @@ Start at `hidden_causes.fit`: it searches for the `structure` among the observed
 from litjax._methods.latent.hidden_causes import fit
 from litjax._methods.method import Method
 
-METHOD = Method(fit, takes_moments=True, takes_any_width=True)
+METHOD = Method(fit, takes_moments=True, runs_on_numpy=True, takes_any_width=True)

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
-
+from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import RIDGE, diagonal, einsum, matmul
 from litjax._core.moments import Moments, pooled_covariance
 from litjax._core.solution import Kind
@@ -44,23 +42,25 @@ class Attribution(NamedTuple):
 
 def residual_moments(moments: Moments, unmixing: Array) -> Moments:
     """The moments of `unmixing @ x`, for standardised `x`."""
-    covariances = moments.covariances + RIDGE * jnp.eye(len(unmixing))
+    xp = namespace(unmixing)
+    covariances = moments.covariances + RIDGE * xp.eye(len(unmixing))
     covariances = einsum("ia,dab,jb->dij", unmixing, covariances, unmixing)
     return Moments(moments.counts, matmul(moments.means, unmixing.T), covariances)
 
 
 def attribute(moments: Moments, unmixing: Array, factors: Inflation, alpha: float) -> Attribution:
     """Decide for each variable whether its own noise changed, from standardised moments."""
+    xp = namespace(unmixing)
     n = len(unmixing)
     residuals = residual_moments(moments, unmixing)
-    df = jnp.maximum(moments.counts - 1, 0)[:, None, None]
+    df = xp.maximum(moments.counts - 1, 0)[:, None, None]
     steady = df * residuals.covariances + _STEADY_ROWS * pooled_covariance(residuals)
     steady /= df + _STEADY_ROWS
     pairs = causes.compare(residuals, steady, factors.variance, alpha)
     shifts = confounding.shared_shifts(
         moments.counts, residuals.means, diagonal(steady) * factors.mean
     )
-    edges = (unmixing != 0) & ~jnp.eye(n, dtype=bool)
+    edges = (unmixing != 0) & ~xp.eye(n, dtype=bool)
     near = pairs.correlated | edges | edges.T
     tied = (shifts.graded & near).any(1)
     shifting = shifts.graded & tied & tied[:, None]
@@ -69,8 +69,8 @@ def attribute(moments: Moments, unmixing: Array, factors: Inflation, alpha: floa
 
     spread = remainders.variances(residuals, steady, factors.variance, pairs.changing)
     place = remainders.means(residuals, steady, factors.mean, linked | _through(linked, linked))
-    cut = jnp.log(alpha / (n * _TESTS_EACH))
-    rival = (pairs.changing * (spread.log_p < jnp.log(_DEVIANT)) * spread.statistic).max(1)
+    cut = xp.log(alpha / (n * _TESTS_EACH))
+    rival = (pairs.changing * (spread.log_p < xp.log(_DEVIANT)) * spread.statistic).max(1)
     clear = (spread.share > _SHARE) | (spread.statistic > _DWARFS * rival)
     widened, shifted = (spread.log_p < cut) & clear, place.log_p < cut
     targets = widened | shifted
@@ -79,20 +79,20 @@ def attribute(moments: Moments, unmixing: Array, factors: Inflation, alpha: floa
     alone = widened & (rival == 0) & (spread.share > _SHARE)
     alone |= shifted & ~(shifts.moved & (linked | (near & shifts.together))).any(1)
     certain = alone & ~(edges.T & (pairs.correlated | ~witnessed)).any(1)
-    log_p = jnp.minimum(jnp.minimum(spread.log_p, place.log_p) + jnp.log(2), 0)
+    log_p = xp.minimum(xp.minimum(spread.log_p, place.log_p) + xp.log(2), 0)
     # A cause may be the own noise of one of its children, if the others could be children of that.
     possible = (linked & (~witnessed | edges | edges.T)).any(1)
     possible |= linked.any(1) & (shifts.moved | (spread.df < _SPARE))
-    excess = [jnp.maximum(part.statistic - part.df, 0) for part in (spread, place)]
+    excess = [xp.maximum(part.statistic - part.df, 0) for part in (spread, place)]
     return Attribution(
         targets=targets,
         certain=certain,
-        candidates=targets | possible | (log_p < jnp.log(_DEVIANT)),
-        score=jnp.sqrt(excess[0] + excess[1]),
+        candidates=targets | possible | (log_p < xp.log(_DEVIANT)),
+        score=xp.sqrt(excess[0] + excess[1]),
         log_p=log_p,
-        kind=jnp.where(
+        kind=xp.where(
             shifted & (~widened | (excess[1] > excess[0])), int(Kind.MEAN), int(Kind.VARIANCE)
-        ).astype(jnp.int32),
+        ).astype(xp.int32),
         hidden=hidden,
         strengths=strengths,
         complete=complete,
@@ -101,7 +101,8 @@ def attribute(moments: Moments, unmixing: Array, factors: Inflation, alpha: floa
 
 def noises(attribution: Attribution) -> Array:
     """The number of targets and changing hidden causes."""
-    return (attribution.targets.sum() + attribution.hidden.any(1).sum()).astype(jnp.int32)
+    xp = namespace(attribution.targets)
+    return (attribution.targets.sum() + attribution.hidden.any(1).sum()).astype(xp.int32)
 
 
 def limit(attribution: Attribution, count: int) -> Attribution:
@@ -110,26 +111,26 @@ def limit(attribution: Attribution, count: int) -> Attribution:
     If fewer were found and none is hidden, the next best variables make up the number. Otherwise
     the rest are taken to be hidden: two causes of the same variables look like one.
     """
+    xp = namespace(attribution.targets)
     n = attribution.targets.size
-    found = jnp.concatenate([attribution.targets, attribution.hidden.any(1)])
-    strengths = jnp.concatenate(
-        [attribution.score, jnp.where(found[n:], attribution.strengths, -1)]
-    )
-    kept = jnp.argsort(jnp.lexsort((-strengths, ~found))) < count
+    found = xp.concatenate([attribution.targets, attribution.hidden.any(1)])
+    strengths = xp.concatenate([attribution.score, xp.where(found[n:], attribution.strengths, -1)])
+    kept = xp.argsort(xp.lexsort((-strengths, ~found))) < count
     targets = kept[:n] & (attribution.targets | ~attribution.hidden.any())
     return attribution._replace(
         targets=targets,
         certain=attribution.certain & targets,
         candidates=(attribution.candidates | targets) & (count > 0),
-        kind=jnp.where(attribution.kind == Kind.NONE, int(Kind.VARIANCE), attribution.kind),
+        kind=xp.where(attribution.kind == Kind.NONE, int(Kind.VARIANCE), attribution.kind),
         hidden=attribution.hidden & kept[n:, None],
     )
 
 
 def _through(first: Array, second: Array) -> Array:
     """`bool[n, n]`: the pairs of distinct variables joined by one step in each relation."""
-    steps = matmul(first.astype(jnp.float32), second.astype(jnp.float32))
-    return (steps > 0) & ~jnp.eye(len(first), dtype=bool)
+    xp = namespace(first)
+    steps = matmul(first.astype(xp.float32), second.astype(xp.float32))
+    return (steps > 0) & ~xp.eye(len(first), dtype=bool)
 
 
 def _witnessed(edges: Array, correlated: Array) -> Array:
@@ -137,6 +138,7 @@ def _witnessed(edges: Array, correlated: Array) -> Array:
 
     An edge from `i` to `j` would pass that correlation on, so this pins its slope, be it to zero.
     """
-    others = ~jnp.eye(len(edges), dtype=bool)
+    xp = namespace(edges)
+    others = ~xp.eye(len(edges), dtype=bool)
     reached = correlated | edges | _through(edges, correlated)
     return _through(reached & others, ~correlated & others)

@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
-
-from litjax._core.linalg import RIDGE, diagonal, einsum, matmul, whitening
+from litjax._core.arrays import Array, namespace
+from litjax._core.linalg import RIDGE, diagonal, matmul, whitening
 from litjax._core.moments import Moments, pooled_covariance
 
 # Costs, with a correlated pair of residuals as the unit. A slope can always cancel one constant
@@ -69,15 +67,23 @@ def describe(moments: Moments, df: Array) -> Problem:
 
 def empty(problem: Problem) -> Model:
     """The model without edges."""
+    xp = namespace(problem.df)
     variances = diagonal(problem.moments.covariances).T + RIDGE
-    return Model(jnp.eye(len(variances)), variances)
+    return Model(xp.eye(len(variances)), variances)
+
+
+def replaced(model: Model, rows: Array, other: Model) -> Model:
+    """`model`, with its `rows`, `bool[n]`, taken from `other`, which may be a single row."""
+    xp = namespace(model.unmixing)
+    return Model(*(xp.where(rows[:, None], *both) for both in zip(other, model, strict=True)))
 
 
 def model_costs(problem: Problem, model: Model) -> Costs:
     """The costs of all the rows of a model."""
-    unmixing, own = model.unmixing, jnp.eye(len(model.unmixing), dtype=bool)
-    cross = einsum("ia,dab,jb->idj", unmixing, problem.moments.covariances, unmixing)
-    changes = einsum("ia,dab->idb", unmixing, problem.changes)
+    xp = namespace(problem.df)
+    unmixing, own = model.unmixing, xp.eye(len(model.unmixing), dtype=bool)
+    cross = matmul(matmul(unmixing, problem.moments.covariances), unmixing.T).swapaxes(0, 1)
+    changes = matmul(unmixing, problem.changes).swapaxes(0, 1)
     return row_costs(problem, model, model.variances, cross * ~own[:, None], changes)
 
 
@@ -93,6 +99,7 @@ def row_costs(
         cross: `(rows, environments, n)`, covariances with the residuals, with 0 for a row's own.
         changes: `(rows, environments, n)`, the rows' unmixing applied to `problem.changes`.
     """
+    xp = namespace(cross)
     weights = problem.df / rows.variances
     shares = weights[..., None] / variances.T
     level = (shares * cross**2).sum(1)
@@ -101,18 +108,19 @@ def row_costs(
     shifts = (weights * matmul(rows.unmixing, problem.moments.means.T) ** 2).sum(1)
     # Each changing noise that reaches a row adds one to the rank of its changes. Each changing
     # hidden cause adds one to that of its changing covariances, however many children it has.
-    series = cross * changing[:, None] / jnp.sqrt(_pooled(problem, variances))
-    noises, causes = _rank(problem, jnp.stack([changes, series]) * jnp.sqrt(weights)[..., None])
+    series = cross * changing[:, None] / xp.sqrt(_pooled(problem, variances))
+    noises, causes = _rank(problem, xp.stack([changes, series]) * xp.sqrt(weights)[..., None])
     alone = _EDGE * (rows.unmixing != 0).sum(1) + _NOISE * noises
     alone += _MEAN * finding(problem, shifts) + _VARIANCE * _pooled(problem, rows.variances)
-    causes = jnp.maximum(causes, changing.max(1))
+    causes = xp.maximum(causes, changing.max(1))
     return Costs(alone, correlated.sum(1), (correlated - changing).sum(1) + causes)
 
 
 def finding(problem: Problem, statistic: Array) -> Array:
     """From 0 for a sum of one square per environment at its expected size, to 1 far above it."""
-    terms = jnp.maximum((problem.df > 0).sum(), 1)
-    return _saturate((statistic - terms) / (_HALF * jnp.sqrt(2 * terms)))
+    xp = namespace(statistic)
+    terms = xp.maximum((problem.df > 0).sum(), 1)
+    return _saturate((statistic - terms) / (_HALF * xp.sqrt(2 * terms)))
 
 
 def _pooled(problem: Problem, variances: Array) -> Array:
@@ -121,12 +129,14 @@ def _pooled(problem: Problem, variances: Array) -> Array:
 
 def _rank(problem: Problem, errors: Array) -> Array:
     """The smooth ranks of matrices `(..., environments, n)`, given in standard errors."""
+    xp = namespace(errors)
     environments, n = errors.shape[-2:]
-    short = "...da,...db->...ab" if n < environments else "...da,...ea->...de"
+    gram = matmul(errors.mT, errors) if n < environments else matmul(errors, errors.mT)
     # Sampling error alone gives eigenvalues up to the edge of the Marchenko-Pastur law.
-    edge = (jnp.sqrt((problem.df > 0).sum()) + n**0.5) ** 2
-    return _saturate(2 * jnp.linalg.eigvalsh(einsum(short, errors, errors)) / edge - 2).sum(-1)
+    edge = (xp.sqrt((problem.df > 0).sum()) + n**0.5) ** 2
+    return _saturate(2 * xp.linalg.eigvalsh(xp.nan_to_num(gram)) / edge - 2).sum(-1)
 
 
 def _saturate(excess: Array) -> Array:
-    return 1 - 1 / (1 + jnp.maximum(excess, 0) ** 2)
+    xp = namespace(excess)
+    return 1 - 1 / (1 + xp.maximum(excess, 0) ** 2)

@@ -3,13 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
+from litjax._core.arrays import Array, namespace
 from litjax._core.errors import InputError
 from litjax._core.linalg import diagonal, einsum
-from litjax._core.loops import rarely
+from litjax._core.loops import choose, rarely
 from litjax._core.moments import Moments, estimate, standardise
 from litjax._core.rows import Rows
 from litjax._core.solution import Fit, Kind, Options, Reason, Solution, Status
@@ -37,6 +34,7 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     The answer of the method without hidden causes stands unless the data point to one, or one
     gives a shorter account. So false alarms are no more frequent than with that method.
     """
+    xp = namespace(*data)
     n = (data.values if isinstance(data, Rows) else data.means).shape[-1]
     if n > MOST_VARIABLES:
         raise InputError(
@@ -48,8 +46,8 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     found = first.solution
     pointed = (found.status & int(Status.HIDDEN_CAUSE)) > 0
     sloped = (found.kind == Kind.SLOPES) | (found.kind == Kind.HARD)
-    weights = jnp.eye(n) - first.slopes
-    simple = _without_causes(found, moments, weights, sloped), weights, jnp.ones((), bool)
+    weights = xp.eye(n) - first.slopes
+    simple = _without_causes(found, moments, weights, sloped), weights, xp.ones((), bool)
     needed = found.targets.sum() > 1  # A hidden cause leaves at least two apparent targets.
     rows = None
     if isinstance(data, Rows) and first.residuals is not None:
@@ -57,11 +55,11 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     rich = rarely(needed, partial(_with_causes, options.alpha), simple, moments, rows)
     shorter = noises(rich[0]) < noises(simple[0])
     adopted = rich[0].hidden.any() & (pointed | shorter)
-    attribution, weights, rested = jax.tree.map(partial(jnp.where, adopted), rich, simple)
+    attribution, weights, rested = choose(adopted, rich, simple)
     if options.num_noises is not None:
         attribution = limit(attribution, options.num_noises)
     status = found.status & ~int(Status.HIDDEN_CAUSE)
-    status = jnp.where(adopted, status & ~int(Status.NOT_CONVERGED), status)
+    status = xp.where(adopted, status & ~int(Status.NOT_CONVERGED), status)
     status |= ~rested * int(Status.NOT_CONVERGED) + ~attribution.complete * int(Status.INCONSISTENT)
     solution = found._replace(
         targets=attribution.targets,
@@ -69,18 +67,18 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
         candidates=attribution.candidates,
         score=attribution.score,
         p_value=p_value(attribution.log_p),
-        kind=jnp.where(attribution.targets, attribution.kind, int(Kind.NONE)).astype(jnp.int32),
+        kind=xp.where(attribution.targets, attribution.kind, int(Kind.NONE)).astype(xp.int32),
         hidden=attribution.hidden,
         num_noises=noises(attribution)
         if options.num_noises is None
-        else jnp.int32(options.num_noises),
-        status=status.astype(jnp.int32),
+        else xp.int32(options.num_noises),
+        status=status.astype(xp.int32),
     )
     residuals = None
     if isinstance(data, Rows):
         residuals = einsum("trj,ij->tri", data.values - centre, weights * scale[:, None] / scale)
     return Fit(
-        solution, attribution.log_p, residuals, jnp.eye(n) - weights, Reason.HIDDEN_CAUSES.value
+        solution, attribution.log_p, residuals, xp.eye(n) - weights, Reason.HIDDEN_CAUSES.value
     )
 
 
@@ -88,10 +86,11 @@ def _without_causes(
     found: Solution, moments: Moments, weights: Array, sloped: Array
 ) -> Attribution:
     """The plain answer. A hidden cause could still mimic changed slopes, or neighbours' shifts."""
+    xp = namespace(weights)
     n, counts = len(weights), moments.counts
     residuals = residual_moments(moments, weights)
     variances = diagonal(residuals.covariances)
-    near = confounding.joined(counts, weights, variances, jnp.ones(n))
+    near = confounding.joined(counts, weights, variances, xp.ones(n))
     together = confounding.shared_shifts(counts, residuals.means, variances).together
     mimicked = (near | near.T) & ((together & found.targets) | sloped)
     return Attribution(
@@ -99,11 +98,11 @@ def _without_causes(
         certain=found.targets & ~sloped & ~mimicked.any(1),
         candidates=found.targets,
         score=found.score,
-        log_p=jnp.log(found.p_value),
+        log_p=xp.log(found.p_value),
         kind=found.kind,
-        hidden=jnp.zeros((n, n), bool),
-        strengths=jnp.zeros(n),
-        complete=jnp.ones((), bool),
+        hidden=xp.zeros((n, n), bool),
+        strengths=xp.zeros(n),
+        complete=xp.ones((), bool),
     )
 
 
@@ -111,10 +110,11 @@ def _with_causes(
     alpha: float, moments: Moments, rows: Rows | None
 ) -> tuple[Attribution, Array, Array]:
     """The attribution, the unmixing, and whether their search ended. `rows` are plain residuals."""
-    ones = jnp.ones(moments.means.shape[1])
+    xp = namespace(moments.means)
+    ones = xp.ones(moments.means.shape[1])
     factors = Inflation(ones, ones) if rows is None else inflation(rows)
-    moments = moments._replace(counts=jnp.minimum(moments.counts, _MOST_ROWS))
+    moments = moments._replace(counts=xp.minimum(moments.counts, _MOST_ROWS))
     # The products of two noises remember less than either, and their tails matter little.
-    memory = jnp.median(factors.mean + 1 / factors.mean) / 2
-    weights, rested = structure.search(moments, jnp.maximum(moments.counts - 1, 0) / memory)
+    memory = xp.median(factors.mean + 1 / factors.mean) / 2
+    weights, rested = structure.search(moments, xp.maximum(moments.counts - 1, 0) / memory)
     return attribute(moments, weights, factors, alpha), weights, rested

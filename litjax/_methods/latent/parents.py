@@ -1,12 +1,9 @@
 """Choose one variable's parents, with the rest of the model as it is."""
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
-from litjax._core.graphs import descendants
+from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import RIDGE, einsum, matmul
-from litjax._methods.latent.description import Model, Problem, finding, row_costs
+from litjax._core.loops import repeat
+from litjax._methods.latent.description import Model, Problem, finding, replaced, row_costs
 from litjax._methods.latent.stepwise import sparse_weights
 
 _POOL = 10  # Parents are sought among this many variables, which keeps a step cheap at any size.
@@ -26,48 +23,66 @@ def choose_parents(problem: Problem, model: Model, row: Array, trim: Array) -> M
     Counting pairs overcharges a cause with many children, and needless confounded edges then pay.
     With `trim`, causes are counted instead, and only rows with such an edge or cause may change.
     """
+    xp = namespace(model.unmixing)
     unmixing, df, n = model.unmixing, problem.df, len(model.unmixing)
-    own = jnp.arange(n) == row
-    eligible = ~descendants(unmixing.T != 0, own)
-    rank = jnp.where(eligible, problem.closeness[row] + (unmixing[row] != 0), -1)
-    pool = jax.lax.top_k(jnp.where(own, 3, rank), min(n, _POOL + 1))[1]
+    own, parents = xp.arange(n) == row, unmixing[row] != 0
+    eligible = ~_descendants(unmixing)[row]
+    rank = xp.where(eligible, problem.closeness[row] + parents, -1)
+    members = _largest(xp.where(own, 3, rank), _POOL + 1)
+    pool = members.argmax(1)
     columns = problem.moments.covariances[:, :, pool]
-    local = columns[:, pool] + RIDGE * jnp.eye(pool.size)
+    local = columns[:, pool] + RIDGE * xp.eye(pool.size)
     weights = df / model.variances[row]
-    cross = einsum("lb,dba->dla", unmixing, columns)
+    cross = matmul(unmixing, columns)
     conditions = _conditions(model, own, cross, problem.moments.means[:, pool], weights)
-    grams = einsum("d,dla,dlb->lab", weights, conditions, conditions)
+    grams = matmul(xp.moveaxis(conditions, 0, -1) * weights, conditions.swapaxes(0, 1))
+
+    def variances(slopes: Array) -> Array:
+        return xp.maximum((matmul(slopes, local) * slopes).sum(-1).T, RIDGE)
 
     def judge(slopes: Array) -> Array:
-        variance = jnp.maximum(einsum("a,dab,b->d", slopes, local, slopes), RIDGE)
-        return matmul(df / variance, matmul(conditions, slopes) ** 2)
+        return einsum("td,dlt->tl", df / variances(slopes), matmul(conditions, slopes.T) ** 2)
 
-    def attempt(trust: Array, allowed: Array) -> Array:
-        def reweigh(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            # The identity is a unit prior on the slopes, which few conditions may leave open.
-            gram = einsum("l,lab->ab", carry[1], grams) + jnp.eye(pool.size)
-            slopes = sparse_weights(gram, allowed, _PRICE)
-            return slopes, 1 - finding(problem, judge(slopes))
-
-        return jax.lax.fori_loop(0, _REWEIGHTS, reweigh, (present, trust))[0]
-
-    present = unmixing[row, pool]
-    statistics = judge(present)
-    parents = (unmixing[row] != 0) & ~own
-    confounded = parents & (finding(problem, statistics[:n]) > 0.5)
+    present = unmixing[row, pool][None]
+    statistics = judge(present)[0]
+    confounded = parents & ~own & (finding(problem, statistics[:n]) > 0.5)
     # The last start keeps only the unconfounded parents, each as its own instrument.
-    plain = parents & ~confounded
-    starts = jnp.concatenate([_starts(problem, statistics), jnp.pad(plain, (0, n))[None]])
-    allowed = jnp.tile(eligible[pool], (len(starts), 1)).at[-1].set(plain[pool])
-    tried = jnp.concatenate([present[None], jax.vmap(attempt)(starts, allowed)])
-    variances = einsum("ta,dab,tb->td", tried, local, tried).clip(RIDGE)
-    options = Model(jnp.zeros((len(tried), n)).at[:, pool].set(tried), variances)
-    both = einsum("ta,sdla->stdl", tried, jnp.stack([cross, problem.changes[:, pool].mT]))
+    plain = parents & ~own & ~confounded
+    starts = xp.vstack([_starts(problem, statistics), xp.append(plain, xp.zeros(n))])
+    allowed = xp.vstack([xp.tile(eligible[pool], (len(starts) - 1, 1)), plain[pool]])
+
+    def reweigh(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        # The identity is a unit prior on the slopes, which few conditions may leave open.
+        gram = einsum("tl,lab->tab", carry[1], grams) + xp.eye(pool.size)
+        slopes = sparse_weights(gram, allowed, _PRICE)
+        return slopes, 1 - finding(problem, judge(slopes))
+
+    tried = xp.vstack([present, repeat(_REWEIGHTS, reweigh, (xp.zeros(allowed.shape), starts))[0]])
+    options = Model(matmul(tried, members), variances(tried))
+    both = einsum("ta,sdla->stdl", tried, xp.stack([cross, problem.changes[:, pool].mT]))
     costs = row_costs(problem, options, model.variances, both[0] * ~own, both[1])
-    total = jnp.nan_to_num(costs.alone + jnp.where(trim, costs.causes, costs.pairs), nan=jnp.inf)
+    total = xp.nan_to_num(costs.alone + xp.where(trim, costs.causes, costs.pairs), nan=xp.inf)
     overcharged = confounded.any() | (costs.pairs[0] - costs.causes[0] > _WIDE)
-    best = jnp.where(trim & ~overcharged, 0, total.argmin())
-    return jax.tree.map(lambda whole, rows: whole.at[row].set(rows[best]), model, options)
+    best = xp.where(trim & ~overcharged, 0, total.argmin())
+    return replaced(model, own, Model(options.unmixing[best], options.variances[best]))
+
+
+def _descendants(unmixing: Array) -> Array:
+    """`bool[n, n]`: each variable with all that lies downstream. Squaring needs no loop."""
+    reached = unmixing.T != 0
+    for _ in range((len(unmixing) - 1).bit_length()):
+        steps = reached.astype("float32")
+        reached = matmul(steps, steps) > 0
+    return reached
+
+
+def _largest(values: Array, count: int) -> Array:
+    """`(..., count, n)`: 1 at the largest of `values`, then at the next. It needs no sort."""
+    xp = namespace(values)
+    index = xp.arange(values.shape[-1])
+    own, other = values[..., None, :], values[..., None]
+    places = xp.where(index[:, None] < index, other >= own, other > own).sum(-2)
+    return (places[..., None, :] == index[:count, None]).astype(values.dtype)
 
 
 def _conditions(model: Model, own: Array, cross: Array, means: Array, weights: Array) -> Array:
@@ -76,18 +91,18 @@ def _conditions(model: Model, own: Array, cross: Array, means: Array, weights: A
     First come the covariances with each residual, then their changes. The row's own place holds
     its mean in the first half, and nothing in the second.
     """
-    deviations = jnp.sqrt(model.variances.T)[..., None]
+    xp = namespace(cross)
+    deviations = xp.sqrt(model.variances.T)[..., None]
     shares = weights[:, None, None] / deviations**2
     change = cross - (shares * cross).sum(0) / shares.sum(0)
-    level = jnp.where(own[:, None], means[:, None], cross / deviations)
-    return jnp.concatenate([level, jnp.where(own[:, None], 0, change / deviations)], axis=1)
+    level = xp.where(own[:, None], means[:, None], cross / deviations)
+    return xp.concatenate([level, xp.where(own[:, None], 0, change / deviations)], axis=1)
 
 
 def _starts(problem: Problem, statistics: Array) -> Array:
     """Weights `(starts, 2 n)` on the conditions: those met now, all, or one more that is unmet."""
-    n = statistics.size // 2
+    xp = namespace(statistics)
     met = 1 - finding(problem, statistics)
-    worst = jax.lax.top_k(statistics.reshape(2, n), min(n, _SEEDS))[1]
-    level, change = jax.nn.one_hot(worst + jnp.array([[0], [n]]), 2 * n)
-    more = jnp.maximum(met, jnp.concatenate([level, change]))
-    return jnp.concatenate([met[None], jnp.ones((1, 2 * n)), more, level])
+    level, change = _largest(statistics.reshape(2, -1), _SEEDS)
+    level, change = xp.hstack([level, 0 * level]), xp.hstack([0 * change, change])
+    return xp.vstack([met, xp.ones_like(met), xp.maximum(met, xp.vstack([level, change])), level])

@@ -7,11 +7,9 @@ across environments, can only come from the variable's own noise.
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
+from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import diagonal, einsum, matmul
+from litjax._core.loops import each, repeat
 from litjax._core.moments import Moments
 from litjax._core.tails import chi2_cut, log_chi2_tail
 from litjax._methods.latent.stepwise import sweep_operator
@@ -43,30 +41,33 @@ def variances(residuals: Moments, steady: Array, inflation: Array, shared: Array
     `steady` are the covariances from which to take sampling errors, and `inflation`, `(n,)`, is
     the factor on those.
     """
-    n, df = len(shared), jnp.maximum(residuals.counts - 1, 0)
+    xp = namespace(steady)
+    n, df = len(shared), xp.maximum(residuals.counts - 1, 0)
     sizes = steady.var(0)
 
     def one(own: Array) -> Remainder:
         # A cause of two neighbours may reach this variable too, through an edge that went unseen.
-        closing = jnp.triu(shared & shared[own] & shared[own, :, None]) * sizes
-        found, at = jax.lax.top_k(closing.ravel(), min(n, _TRIANGLES))
-        left, right = jnp.append(jnp.full(n, own), at // n), jnp.append(jnp.arange(n), at % n)
+        closing = xp.triu(shared & shared[own] & shared[own, :, None]) * sizes
+        at = xp.argsort(-closing.ravel(), stable=True)[: min(n, _TRIANGLES)]
+        found = closing.ravel()[at]
+        left, right = xp.append(xp.full(n, own), at // n), xp.append(xp.arange(n), at % n)
         lefts, rights = steady[:, left], steady[:, right]
         errors = lefts[..., left] * rights[..., right] + lefts[..., right] * rights[..., left]
-        series, others = residuals.covariances[:, left, right], jnp.append(shared[own], found > 0)
+        series, others = residuals.covariances[:, left, right], xp.append(shared[own], found > 0)
         return _remainder(series, errors, df / inflation[own], own, others)
 
-    return jax.lax.map(one, jnp.arange(n))
+    return each(one, xp.arange(n))
 
 
 def means(residuals: Moments, steady: Array, inflation: Array, shared: Array) -> Remainder:
     """As `variances`, for the means."""
+    xp = namespace(steady)
 
     def one(own: Array) -> Remainder:
         rows = residuals.counts / inflation[own]
         return _remainder(residuals.means, steady, rows, own, shared[own])
 
-    return jax.lax.map(one, jnp.arange(len(shared)))
+    return each(one, xp.arange(len(shared)))
 
 
 def _remainder(series: Array, errors: Array, rows: Array, own: Array, others: Array) -> Remainder:
@@ -74,7 +75,8 @@ def _remainder(series: Array, errors: Array, rows: Array, own: Array, others: Ar
 
     An environment's entries have the error covariance `errors / rows`.
     """
-    identity, present = jnp.eye(others.size), (rows > 0).sum()
+    xp = namespace(series)
+    identity, present = xp.eye(others.size), (rows > 0).sum()
     weights = rows / errors[:, own, own]
     centred = series - matmul(weights / weights.sum(), series)
     error = einsum("d,dab->ab", (rows > 0) / errors[:, own, own] / present, errors)
@@ -87,20 +89,19 @@ def _remainder(series: Array, errors: Array, rows: Array, own: Array, others: Ar
         gram, inside = state
         contrasts = identity - gram * inside[:, None]
         added = diagonal(gram) / einsum("ak,ab,bk->k", contrasts, error, contrasts) + undone
-        added = jnp.where(others & ~inside, added, 0)
+        added = xp.where(others & ~inside, added, 0)
         spare = present - 1 - inside.sum()
-        wanted = (spare > 0) & (added.max() > jnp.maximum(chi2_cut(_NEW, spare), present))
-        return sweep_operator(gram, added.argmax(), wanted), inside | (
-            wanted & (added == added.max())
-        )
+        wanted = (spare > 0) & (added.max() > xp.maximum(chi2_cut(_NEW, spare), present))
+        chosen = wanted & (xp.arange(others.size) == added.argmax())
+        return sweep_operator(gram, chosen), inside | chosen
 
     steps = min(_MOST_CAUSES, others.size - 1, rows.size - 1)
-    gram, inside = jax.lax.fori_loop(0, steps, step, (gram, jnp.zeros_like(others)))
+    gram, inside = repeat(steps, step, (gram, xp.zeros_like(others)))
     contrast = identity[own] - gram[own] * inside
     left = matmul(centred, contrast)
-    precision = rows / jnp.maximum(einsum("a,dab,b->d", contrast, errors, contrast), 1e-12)
+    precision = rows / xp.maximum(einsum("a,dab,b->d", contrast, errors, contrast), 1e-12)
     left -= matmul(precision / precision.sum(), left)
-    statistic, df = matmul(precision, left**2), jnp.maximum(present - 1 - inside.sum(), 0)
+    statistic, df = matmul(precision, left**2), xp.maximum(present - 1 - inside.sum(), 0)
     explained = matmul(precision, matmul(centred**2, contrast**2 * inside))
-    log_p = jnp.where(df > 0, log_chi2_tail(statistic, df), 0)
-    return Remainder(statistic, df, log_p, jnp.sqrt(statistic / (explained + 1e-6)))
+    log_p = xp.where(df > 0, log_chi2_tail(statistic, df), 0)
+    return Remainder(statistic, df, log_p, xp.sqrt(statistic / (explained + 1e-6)))

@@ -33,13 +33,16 @@ def usable(counts: Array, variables: int) -> Array:
 
 
 def differ(counts: Array, white: Array, inflation: Array) -> Array:
-    """The log p-value that residuals with covariances `(environments, n, n)` are uncorrelated."""
+    """The log p-value that residuals with covariances `(environments, n, n)` keep their slopes."""
     xp = namespace(counts)
     n = white.shape[-1]
     counts = usable(counts, n)
     variances = diagonal(white)
-    squares = white**2 / (variances[:, None] * variances[..., None])
-    statistics = (counts[:, None, None] * squares).sum(0) / xp.sqrt(inflation * inflation[:, None])
+    # Where variances change, the error of a pooled slope is larger than that of a weighted one.
+    weights = counts[:, None, None] / variances[..., None]
+    common = (weights * white).sum(0) ** 2 / (weights * variances[:, None]).sum(0)
+    statistics = (weights * white**2 / variances[:, None]).sum(0) - common
+    statistics /= xp.sqrt(inflation * inflation[:, None])
     present = (counts > 0).sum()
     log_p = log_chi2_tail(xp.tril(statistics, -1).max(), present - 1) + xp.log(n * n / 2)
     return xp.where(present > 1, log_p, 0)

@@ -112,8 +112,7 @@ def _order_with_slopes(
         hard=hard,
     )
     own, other = (
-        (xp.minimum(one.gaussian.log_p, one.slope_log_p) < _CLEAR).sum()
-        for one in (found, shared)
+        (xp.minimum(one.gaussian.log_p, one.slope_log_p) < _CLEAR).sum() for one in (found, shared)
     )
     return choose(differ | (own < other), found, shared)
 
