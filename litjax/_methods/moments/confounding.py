@@ -33,14 +33,20 @@ class Shifts(NamedTuple):
     graded: Array
 
 
-def suspect(counts: Array, fitted: Regressions, inflation: Array) -> Array:
-    """Whether some variables change together as if a hidden cause of theirs had changed.
+def in_means(counts: Array, fitted: Regressions, inflation: Array) -> Array:
+    """Whether the means of neighbours move as if a hidden cause of theirs had shifted.
 
     `inflation`, `(n,)` by position, is the factor on the sampling variance of each statistic.
     """
     variances = diagonal(fitted.covariances)
+    near = joined(counts, fitted.unmixing, variances, inflation)[:, fitted.order]
+    return (near & shared_shifts(counts, fitted.means, variances * inflation).graded).any()
+
+
+def in_variances(counts: Array, fitted: Regressions, inflation: Array) -> Array:
+    """As `in_means`, for a cause whose variance changed. An edge the wrong way round mimics one."""
+    variances = diagonal(fitted.covariances)
     shifts = shared_shifts(counts, fitted.means, variances * inflation)
-    linked = shifts.graded & joined(counts, fitted.unmixing, variances, inflation)[:, fitted.order]
     # Hard interventions also move a slope and two variances. But each moves a mean of its own, and
     # where it does so the variance falls.
     where = counts[:, None] * fitted.means**2
@@ -48,7 +54,7 @@ def suspect(counts: Array, fitted: Regressions, inflation: Array) -> Array:
     narrowed = (where * variances).sum(0) < _NARROWED * where.sum(0) * pooled
     shared = shifts.together & ~narrowed & ~narrowed[:, None]
     apart = (shifts.moved | shifts.moved[:, None]) & ~shared
-    return (linked | (shared_variances(counts, fitted.covariances, inflation) & ~apart)).any()
+    return (shared_variances(counts, fitted.covariances, inflation) & ~apart).any()
 
 
 def shared_variances(counts: Array, covariances: Array, inflation: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import RIDGE, diagonal, einsum
-from litjax._core.loops import choose, rarely, repeat
+from litjax._core.loops import choose, each, rarely, repeat
 from litjax._core.moments import Moments, estimate, standardise
 from litjax._core.rows import Rows
 from litjax._core.solution import Fit, Kind, MethodCode, Options, Status
@@ -34,6 +34,7 @@ class _Ordering(NamedTuple):
     slope_log_p: Array
     slope_statistic: Array
     hard: Array
+    confounded: Array
 
 
 def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
@@ -70,7 +71,7 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     evidence = mean_variance.TestResult(score[position], log_p[position], kind[position])
     finite = xp.isfinite(moments.means).all() & xp.isfinite(moments.covariances).all()
     spare = xp.maximum(moments.counts - 1, 0).sum()
-    hidden = confounding.suspect(moments.counts, fitted, factor)
+    hidden = found.confounded | confounding.in_means(moments.counts, fitted, factor)
     only_ridge = diagonal(fitted.covariances).max(0) < 3 * RIDGE * (fitted.unmixing**2).sum(1)
     flags = {
         Status.NOT_FINITE: ~finite,
@@ -106,7 +107,13 @@ def _order_with_slopes(
     found = _tested(moments, order, ended)
     statistic, df, hard = separate_slopes.change(moments, order, found.regressions.covariances)
     statistic /= factor[order]
+    views = [(one.regressions, factor[one.regressions.order]) for one in (found, shared)]
+    # A hidden cause shows in every order, and a wrong edge only in those that have it.
+    signs = each(
+        lambda i: confounding.in_variances(moments.counts, *choose(i, *views)), xp.arange(2) > 0
+    )
     found = found._replace(
+        confounded=signs.all(),
         slope_log_p=xp.where(df > 0, log_chi2_tail(statistic, df), 0),
         slope_statistic=xp.maximum(statistic - df, 0),
         hard=hard,
@@ -122,7 +129,7 @@ def _tested(moments: Moments, order: Array, ended: Array) -> _Ordering:
     fitted, nothing = regress(moments, order), xp.zeros(order.shape)
     means, variances = fitted.means - fitted.correction, diagonal(fitted.covariances)
     gaussian = mean_variance.gaussian(moments.counts, means, variances, xp.arange(len(order)))
-    return _Ordering(fitted, gaussian, ended, nothing, nothing, nothing > 0)
+    return _Ordering(fitted, gaussian, ended, nothing, nothing, nothing > 0, xp.zeros((), bool))
 
 
 def _subsample(rows: Rows) -> Rows:
