@@ -103,6 +103,7 @@ class Reason(enum.IntEnum):
     RESHAPED = 6
     CURVED_IN_VAIN = 7
     RESHAPED_IN_VAIN = 8
+    CONFOUNDED = 9
 
     @property
     def sentence(self) -> str:
@@ -122,6 +123,7 @@ _REASONS = (
     "Straight lines were enough: no curve or change of shape bears on the answer.",
     *(f"{seen}, and curves explained the changes better than straight lines." for seen in _SEEN),
     *(f"{seen}, but curves explained the changes no better than straight lines." for seen in _SEEN),
+    "Variables changed together, and hidden common causes explained that better than targets.",
 )
 
 
@@ -136,7 +138,7 @@ class Solution(NamedTuple):
         p_value: `float[variables]`, of the variable's own noise being the same everywhere.
         kind: `int[variables]`: 0 none, 1 mean, 2 variance, 3 slopes, 4 hard, 5 shape.
         hidden: `bool[causes, variables]`: what each changing hidden cause moves directly. Unused
-            rows are all false, and there are no rows without `latents=True`.
+            rows are all false, and there are no rows where the method cannot seek causes.
         num_noises: `int[]`, the number of changing noises.
         ci_tests: `int[]`, the number of conditional independence tests used.
         method: `int[]`: 0 moments, 1 ica, 2 contrastive, 3 splines.

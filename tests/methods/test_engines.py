@@ -42,6 +42,10 @@ import sys, numpy, litjax
 x = numpy.random.default_rng(0).normal(size=(3, 400, 4))
 x[1, :, 2] += 2
 assert litjax.locate(x, control=0, resamples=2).targets == (2,)
+x = numpy.random.default_rng(1).normal(size=(8, 400, 5))
+x[..., :3] += numpy.random.default_rng(2).normal(size=(8, 400, 1)) * numpy.arange(8)[:, None, None]
+for report in (litjax.locate(x), litjax.locate(x, latents=True)):
+    assert (report.targets, report.hidden_causes) == ((), ((0, 1, 2),))
 assert "jax" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

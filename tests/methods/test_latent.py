@@ -8,13 +8,11 @@ import pytest
 from scipy.signal import lfilter
 
 from litjax import InputError, Status, scores, solve
-from litjax._core.moments import standardise
 from litjax._core.rows import Rows
 from litjax._core.solution import Kind, Options
+from litjax._methods.catalogue import find
 from litjax._methods.latent import hidden_causes
 from litjax._methods.latent.attribution import Attribution, limit
-from litjax._methods.moments import confounding
-from litjax._methods.moments.regressions import regress
 from litjax.moments import estimate
 
 D, ROWS, N = 12, 3000, 6
@@ -185,10 +183,12 @@ def test_too_many_variables_are_refused_and_moments_are_accepted():
     assert jax.eval_shape(jax.vmap(solver), moments).hidden.shape == (3, 4, 4)
 
 
-@jax.jit
+def unasked(x, method="auto"):
+    return find(method).run(Rows.of(x), None, Options()).solution
+
+
 def _suspect(x):
-    moments = standardise(estimate(x))[0]
-    return confounding.suspect(moments.counts, regress(moments, jax.numpy.arange(N)), np.ones(N))
+    return unasked(x, "moments").status & Status.HIDDEN_CAUSE > 0
 
 
 def test_the_warning_tells_hidden_causes_from_other_changes():
@@ -203,3 +203,32 @@ def test_the_warning_tells_hidden_causes_from_other_changes():
     hard[4, :, :2] = hard[4, :, :2] / 2 + [1, -1]
     assert not _suspect(sloped)
     assert not _suspect(hard)
+
+
+@pytest.mark.parametrize("widest", [3, 9])
+def test_many_changing_noises_give_no_warning_and_few_false_targets(widest):
+    for seed in range(2):
+        rng, n = np.random.default_rng(seed), 96
+        slopes = np.tril(rng.random((n, n)) < 1.5 / n, -1) * rng.uniform(0.5, 1, (n, n))
+        changed = rng.random(n) < 0.5
+        noises = rng.normal(size=(8, 500, n)) * rng.uniform(1, widest, (8, 1, n)) ** changed
+        found = unasked(noises @ np.linalg.inv(np.eye(n) - slopes).T, "moments")
+        assert found.status == 0
+        assert (found.targets != changed).sum() <= 2
+
+
+def test_auto_finds_on_numpy_what_the_keyword_compiles():
+    x, _ = draw([(1, 4)], [(0, 1), (2, 3), (3, 5)], widened=[0, 6, 7, 8])
+    found, asked = unasked(x), fit(x).solution
+    assert named(found.targets) == named(asked.targets) == {0}
+    assert causes_of(found) == causes_of(asked) == [[0, 1], [2, 3], [3, 5]]
+    assert found.status == 0
+    traced = jax.eval_shape(jax.vmap(partial(solve, method="auto")), x[None])
+    assert traced.hidden.shape == (1, N, N)
+
+
+def test_auto_does_not_take_feedback_for_a_hidden_cause():
+    edges = [(0, 1), (1, 2), (2, 0), (2, 3)]
+    runs = [draw(edges, widened=[0, 4, 5], seed=seed)[0] for seed in range(4)]
+    assert any(map(_suspect, runs))
+    assert not any(unasked(x).hidden.any() for x in runs)

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from litjax import simulate
-from litjax._core.moments import standardise
+from litjax._core.moments import estimate, standardise
+from litjax._core.rows import Rows
 from litjax._invariance.autocorrelation import Inflation
 from litjax._methods.moments import separate_slopes, shared_slopes
+from litjax._methods.moments.local_search import descend
 from litjax._methods.moments.regressions import regress
 
 N = 5
@@ -29,7 +31,7 @@ def moments():
 def test_predicted_costs_are_those_of_the_moved_order(slopes, moments):
     costs = jax.jit(lambda order: SEARCHES[slopes](moments).costs(order))
     start = [3, 0, 4, 1, 2]
-    own, passed = map(np.asarray, costs(jnp.array(start)))
+    own, passed, _ = map(np.asarray, costs(jnp.array(start)))
     for source, goal in np.ndindex(N, N):
         order = list(start)
         order.insert(goal, order.pop(source))
@@ -37,6 +39,16 @@ def test_predicted_costs_are_those_of_the_moved_order(slopes, moments):
         assert own[source, goal] == pytest.approx(actual[start[source]], rel=2e-3, abs=0.05)
         if goal != source:
             assert passed[source, goal] == pytest.approx(actual[start[goal]], rel=2e-3, abs=0.05)
+
+
+def test_the_search_does_not_chase_chance_gains_among_many_variables():
+    rng, n = np.random.default_rng(0), 120
+    rows = rng.normal(size=(8, 1000, n)) * rng.uniform(1, 9, (8, 1, n))
+    moments, ones = standardise(estimate(Rows.of(rows)))[0], np.ones(n)
+    descent = shared_slopes.descent(moments, Inflation(ones, ones))
+    tried = []
+    descend(descent._replace(costs=lambda order: tried.append(order) or descent.costs(order)))
+    assert len(tried) <= 4  # The variables are independent, so the first order is as good as any.
 
 
 def test_regressions_match_least_squares(moments):

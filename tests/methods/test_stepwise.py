@@ -13,11 +13,12 @@ def regression(seed=0):
 def test_toggling_gives_least_squares_and_undoes_itself():
     z, step = regression(), jax.jit(sweep_operator)
     gram = z.T @ z
-    swept = step(step(gram, 2, True), 4, True)
+    second, fourth = np.eye(6, dtype=bool)[[2, 4]]
+    swept = step(step(gram, second), fourth)
     slopes, squares, *_ = np.linalg.lstsq(z[:, [2, 4]], z[:, 0])
     np.testing.assert_allclose(np.asarray(swept)[[2, 4, 0], 0], [*slopes, *squares], rtol=1e-4)
-    np.testing.assert_allclose(step(step(swept, 2, True), 4, True), gram, rtol=1e-3)
-    np.testing.assert_array_equal(step(gram, 1, False), gram)
+    np.testing.assert_allclose(step(step(swept, second), fourth), gram, rtol=1e-3)
+    np.testing.assert_array_equal(step(gram, second & fourth), gram)
 
 
 def test_a_sparse_weights_keeps_the_allowed_regressors_that_matter():

@@ -1,4 +1,4 @@
-"""`moments`, and `splines` where the `diagnostics` of its residuals call for curves."""
+"""`moments`, then `splines` or `latent` where its residuals call for curves or hidden causes."""
 
 from litjax._methods.auto.choice import fit
 from litjax._methods.method import Method

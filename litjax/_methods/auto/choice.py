@@ -1,4 +1,4 @@
-"""The linear method, and the flexible one only where the linear one's residuals call for it."""
+"""The linear method, and curves or hidden causes only where its residuals call for them."""
 
 from functools import partial
 
@@ -6,22 +6,51 @@ from litjax._core.arrays import Array, namespace
 from litjax._core.loops import choose, rarely
 from litjax._core.moments import Moments
 from litjax._core.rows import Rows
-from litjax._core.solution import Fit, Kind, Options, Reason
+from litjax._core.solution import Fit, Kind, Options, Reason, Status
 from litjax._invariance.columns import thinned
 from litjax._methods.auto.diagnostics import MOST_VALUES, Diagnosis, diagnose
+from litjax._methods.latent import hidden_causes
 from litjax._methods.moments import sparsest_change
 from litjax._methods.splines import additive_model
 from litjax._methods.splines.basis import terms
 
-MOST_VARIABLES = 64  # Beyond this, fitting curves takes too long to be done unasked.
+MOST_VARIABLES = 64  # Beyond this, curves and hidden causes take too long to be sought unasked.
+_LEAST_ENVIRONMENTS = 6  # Each hidden cause uses one up. With fewer, too many targets are missed.
 _LEAST_TERMS = 4  # Fewer straight pieces do not follow a curve well enough to clear a variable.
 _CLEARED = 3.0  # A target is cleared only if its chi-squared shrinks this many times.
 
 
 def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
-    """Fit straight lines, diagnose their residuals, and fit curves if those call for them."""
+    """Fit straight lines, then curves if called for, or else the hidden causes that show."""
     xp = namespace(*data)
-    linear = sparsest_change.fit(data, key, options)
+    found = _with_curves(data, sparsest_change.fit(data, key, options), options)
+    n, environments = len(found.slopes), len(data.counts)
+    if n > MOST_VARIABLES or environments < _LEAST_ENVIRONMENTS or options.num_noises is not None:
+        return found
+    solution = found.solution._replace(hidden=xp.zeros((n, n), bool))
+    found = found._replace(solution=solution, reason=xp.int32(found.reason))
+    shown = (solution.status & int(Status.HIDDEN_CAUSE)) > 0
+    shown &= found.reason != Reason.DRIFTING.value
+    return rarely(shown, partial(_with_causes, options), found, data, found)
+
+
+def _with_causes(options: Options, data: Rows | Moments, linear: Fit) -> Fit:
+    """The fit with hidden causes, if they account for most changes, and otherwise `linear`.
+
+    A target that is measured with error, or lies on a cycle, looks like a hidden cause of itself
+    and its child. Such a cause saves no changing noise, and is seldom the rule.
+    """
+    xp = namespace(*data)
+    rich = hidden_causes.revise(data, linear, options)
+    causes, targets = rich.solution.hidden.any(1).sum(), rich.solution.targets.sum()
+    shorter = causes + targets < linear.solution.targets.sum()
+    better = (causes > targets) | (shorter & (causes > 0))
+    return choose(better, rich._replace(reason=xp.int32(Reason.CONFOUNDED.value)), linear)
+
+
+def _with_curves(data: Rows | Moments, linear: Fit, options: Options) -> Fit:
+    """Diagnose the residuals of `linear`, and fit curves if those call for them."""
+    xp = namespace(*data)
     if isinstance(data, Moments) or not _has_room(data):
         return linear._replace(reason=Reason.NO_ROOM.value)
     diagnosis = diagnose(data, linear, options.alpha)

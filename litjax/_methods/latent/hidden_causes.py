@@ -29,26 +29,30 @@ _MOST_ROWS = 20_000
 
 
 def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
-    """Find the targets and the changing hidden causes of a linear model. `key` is unused.
-
-    The answer of the method without hidden causes stands unless the data point to one, or one
-    gives a shorter account. So false alarms are no more frequent than with that method.
-    """
-    xp = namespace(*data)
+    """Find the targets and the changing hidden causes of a linear model. `key` is unused."""
     n = (data.values if isinstance(data, Rows) else data.means).shape[-1]
     if n > MOST_VARIABLES:
         raise InputError(
             f"Hidden causes can be sought among at most {MOST_VARIABLES} variables, not {n}. "
             "Run without latents=True first, and then keep the columns that rank highest."
         )
-    first = sparsest_change.fit(data, key, replace(options, num_noises=None))
+    return revise(data, sparsest_change.fit(data, key, replace(options, num_noises=None)), options)
+
+
+def revise(data: Rows | Moments, first: Fit, options: Options) -> Fit:
+    """Allow for hidden causes, given the `first` fit, which did not.
+
+    Its answer stands unless the data point to a hidden cause, or one gives a shorter account. So
+    false alarms are no more frequent than they were.
+    """
+    xp, n = namespace(*data), len(first.slopes)
     moments, centre, scale = standardise(estimate(data) if isinstance(data, Rows) else data)
     found = first.solution
     pointed = (found.status & int(Status.HIDDEN_CAUSE)) > 0
     sloped = (found.kind == Kind.SLOPES) | (found.kind == Kind.HARD)
     weights = xp.eye(n) - first.slopes
     simple = _without_causes(found, moments, weights, sloped), weights, xp.ones((), bool)
-    needed = found.targets.sum() > 1  # A hidden cause leaves at least two apparent targets.
+    needed = pointed | (found.targets.sum() > 1)  # A hidden cause moves at least two variables.
     rows = None
     if isinstance(data, Rows) and first.residuals is not None:
         rows = data._replace(values=first.residuals)

@@ -44,7 +44,7 @@ def in_means(counts: Array, fitted: Regressions, inflation: Array) -> Array:
 
 
 def in_variances(counts: Array, fitted: Regressions, inflation: Array) -> Array:
-    """As `in_means`, for a cause whose variance changed. An edge the wrong way round mimics one."""
+    """`bool[later, earlier]`: the pairs that vary as if a hidden cause's variance had changed."""
     variances = diagonal(fitted.covariances)
     shifts = shared_shifts(counts, fitted.means, variances * inflation)
     # Hard interventions also move a slope and two variances. But each moves a mean of its own, and
@@ -54,7 +54,7 @@ def in_variances(counts: Array, fitted: Regressions, inflation: Array) -> Array:
     narrowed = (where * variances).sum(0) < _NARROWED * where.sum(0) * pooled
     shared = shifts.together & ~narrowed & ~narrowed[:, None]
     apart = (shifts.moved | shifts.moved[:, None]) & ~shared
-    return (shared_variances(counts, fitted.covariances, inflation) & ~apart).any()
+    return shared_variances(counts, fitted.covariances, inflation) & ~apart
 
 
 def shared_variances(counts: Array, covariances: Array, inflation: Array) -> Array:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import cholesky, diagonal, einsum, ridged, whitening
 from litjax._core.moments import Moments, pooled_covariance
-from litjax._core.tails import log_chi2_tail
+from litjax._core.tails import chi2_cut
 from litjax._methods.moments.local_search import Costs, Descent, inward, outward
 
 _ROWS_PER_VARIABLE = 2  # With fewer, an environment's own slopes are mostly noise.
+_CHANCE = 1e-4  # Of giving each environment slopes of its own when they are all the same.
 _KNEE = 1.5  # Standard deviations of the statistic at which its cost turns concave.
 _LEAST_GAIN = 0.1  # Of the cost. Smaller gains only chase sampling noise.
 _VANISHED = 4.5  # Standard errors by which a correlation must fall. Erring only costs time.
@@ -33,7 +34,7 @@ def usable(counts: Array, variables: int) -> Array:
 
 
 def differ(counts: Array, white: Array, inflation: Array) -> Array:
-    """The log p-value that residuals with covariances `(environments, n, n)` keep their slopes."""
+    """`bool[n]`: both ends of each slope that changes, from covariances `(environments, n, n)`."""
     xp = namespace(counts)
     n = white.shape[-1]
     counts = usable(counts, n)
@@ -44,8 +45,8 @@ def differ(counts: Array, white: Array, inflation: Array) -> Array:
     statistics = (weights * white**2 / variances[:, None]).sum(0) - common
     statistics /= xp.sqrt(inflation * inflation[:, None])
     present = (counts > 0).sum()
-    log_p = log_chi2_tail(xp.tril(statistics, -1).max(), present - 1) + xp.log(n * n / 2)
-    return xp.where(present > 1, log_p, 0)
+    pairs = xp.tril(statistics > chi2_cut(2 * _CHANCE / n**2, present - 1), -1) & (present > 1)
+    return (pairs | pairs.T).any(1)
 
 
 def vanish(moments: Moments, inflation: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import RIDGE, diagonal, einsum
-from litjax._core.loops import choose, each, rarely, repeat
+from litjax._core.loops import choose, rarely, repeat
 from litjax._core.moments import Moments, estimate, standardise
 from litjax._core.rows import Rows
 from litjax._core.solution import Fit, Kind, MethodCode, Options, Status
@@ -92,9 +92,8 @@ def _order(moments: Moments, factors: Inflation) -> _Ordering:
     xp = namespace(moments.means)
     shared = _tested(moments, *descend(shared_slopes.descent(moments, factors)))
     fitted, factor = shared.regressions, xp.maximum(*factors)
-    log_p = separate_slopes.differ(moments.counts, fitted.covariances, factor[fitted.order])
-    differ = log_p < _CLEAR
-    needed = differ | separate_slopes.vanish(moments, factor)
+    differ = separate_slopes.differ(moments.counts, fitted.covariances, factor[fitted.order])
+    needed = differ.any() | separate_slopes.vanish(moments, factor)
     return rarely(needed, _order_with_slopes, shared, moments, shared, factor, differ)
 
 
@@ -107,13 +106,11 @@ def _order_with_slopes(
     found = _tested(moments, order, ended)
     statistic, df, hard = separate_slopes.change(moments, order, found.regressions.covariances)
     statistic /= factor[order]
-    views = [(one.regressions, factor[one.regressions.order]) for one in (found, shared)]
-    # A hidden cause shows in every order, and a wrong edge only in those that have it.
-    signs = each(
-        lambda i: confounding.in_variances(moments.counts, *choose(i, *views)), xp.arange(2) > 0
-    )
+    # An edge that this search turned the wrong way mimics a hidden cause. A real one showed before.
+    before = differ[xp.argsort(shared.regressions.order)[order]]
+    signs = confounding.in_variances(moments.counts, found.regressions, factor[order])
     found = found._replace(
-        confounded=signs.all(),
+        confounded=(signs & before & before[:, None]).any(),
         slope_log_p=xp.where(df > 0, log_chi2_tail(statistic, df), 0),
         slope_statistic=xp.maximum(statistic - df, 0),
         hard=hard,
@@ -121,7 +118,7 @@ def _order_with_slopes(
     own, other = (
         (xp.minimum(one.gaussian.log_p, one.slope_log_p) < _CLEAR).sum() for one in (found, shared)
     )
-    return choose(differ | (own < other), found, shared)
+    return choose(differ.any() | (own < other), found, shared)
 
 
 def _tested(moments: Moments, order: Array, ended: Array) -> _Ordering:
