@@ -12,7 +12,7 @@ from litjax._core.errors import InputError
 from litjax._core.notes import Note
 from litjax._tables.labels import encode, recode
 from litjax._tables.names import fold
-from litjax._tables.numbers import READINGS, UNSAVED, Numbers, parse
+from litjax._tables.numbers import READINGS, UNSAVED, Numbers, parse, to_text
 from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
 from litjax._tables.times import as_moments
@@ -98,6 +98,8 @@ def _interpret(sheet: Sheet, name: Hashable, request: Request) -> Any:
                 f"Column {name!r} is not numeric: it has {sheet.quote(name, numbers.words[0])}. "
                 "Convert it to numbers, or choose another column."
             )
+    if cells.dtype.kind == "O" and not isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = pd.arrays.ArrowExtensionArray(to_text(cells))  # They may be lists, or bytes.
     own = encode(cells, merged=fold(name) in request.keys)
     return recode(own.codes, ["" if fold(level) in _ABSENT else level for level in own.categories])
 

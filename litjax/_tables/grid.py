@@ -71,6 +71,9 @@ class Grid:
 
     def add(self, block: pa.Table, lines: np.ndarray) -> None:
         """Add `width` columns of text, with nulls for empty cells."""
+        if all(cells.null_count for cells in block.itercolumns()):
+            filled = np.logical_or.reduce([np.array(cells.is_valid()) for cells in block.columns])
+            block, lines = block.filter(filled), lines[filled]
         self._lines.append(lines.astype(np.int32))
         limits.check("cells", sum(map(len, self._lines)) * self.variables)
         if self._decimal is None:

@@ -12,7 +12,7 @@ from litjax._tables.numbers import MISSING
 HEAD_ROWS = 100  # More than any title block, with rows of data to spare.
 NUMERIC = re.compile(r"\s*[-+\u2212$€£(]?[.,]?\d[\d.,]*([eE][-+]?\d+)?[%)]?\s*")
 _COMMENT = re.compile(r"#$|# (?!of )")
-_NEAR = 10  # Rows as wide as the table that may stand above its header.
+_NEAR = 10  # Rows by which the header may follow a title that holds numbers.
 _COLUMNS = 200  # As many as it takes to tell a header from a title or from data.
 
 
@@ -40,9 +40,10 @@ def find_header(rows: list[list[str]], keys: set[str]) -> Header:
     worded = {number for number in written if _is_words(rows[number], numeric)}
     # The first row with a keyword's name, or else the fullest with words where numbers follow.
     words = {key for key in keys if not NUMERIC.fullmatch(key)}
-    searched = (n for n in wide if words and (n in worded or n <= wide[0] + _NEAR))
-    keyed = [n for n in searched if not words.isdisjoint(map(fold, rows[n]))]
-    near = keyed or [n for n in wide[:_NEAR] if n in worded] or wide[:1]
+    named = ((n, (c for c in rows[n] if n in worded or not c[:1].isdigit())) for n in wide if words)
+    keyed = [n for n, own in named if not words.isdisjoint(map(fold, own))]
+    data = next((n for n in wide if n not in worded), 0)
+    near = keyed or [n for n in wide if n in worded and n < data + _NEAR] or wide[:1]
     after_gap = {n for n in near[1:] if not any(rows[n - 1]) and rows[n] != rows[near[0]]}
     start = max(near, key=lambda n: (n in worded and filled[n], n in after_gap & worded))
     if not keyed and _is_data(rows[start], body[-1]):  # NumPy writes its header as a comment.

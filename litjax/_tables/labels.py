@@ -66,9 +66,9 @@ def from_columns(sheet: Sheet, names: list[Hashable], request: Request) -> pd.Ca
 
 
 def from_given(
-    sheet: Sheet, given: Any, tables: np.ndarray, titles: list[Hashable], skip: np.ndarray
+    sheet: Sheet, given: Any, tables: np.ndarray, titles: list[Hashable], rows: np.ndarray
 ) -> pd.Categorical:
-    """One label for each row or table, or else the `titles`. `skip` marks summaries."""
+    """One label for each row, table or sample, or else the `titles`. `rows` are the samples."""
     if given is None and len(titles) == 1:
         raise InputError(
             "The data have only one environment, and at least two are needed. Give a table for "
@@ -88,14 +88,15 @@ def from_given(
         given = pd.Series(list(given), dtype=object)
     elif not isinstance(given, pd.Series | pd.Index | pd.Categorical):
         given = np.asarray(given)
-    if given.shape not in [(sheet.rows,), (len(titles),), ((~skip).sum(),)]:
+    if given.shape not in [(sheet.rows,), (len(titles),), rows.shape]:
         raise InputError(
             f"`environment` has shape {given.shape} but the data have {sheet.rows} rows. "
             "Give one label per row, or the names of columns."
         )
     if len(labels := encode(given)) == sheet.rows:
         return labels
-    return labels[tables if len(labels) == len(titles) else np.cumsum(~skip) - 1]
+    nearest = np.searchsorted(rows, np.arange(sheet.rows)).clip(max=len(rows) - 1)
+    return labels[tables if len(labels) == len(titles) else nearest]
 
 
 def _merge_spellings(labels: pd.Categorical, request: Request) -> pd.Categorical:

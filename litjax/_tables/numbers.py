@@ -43,13 +43,16 @@ class Numbers(NamedTuple):
     clash: np.ndarray = _NO_ROWS  # The first of each unit, if they cannot be converted.
     sides: np.ndarray = _NO_ROWS  # `int[rows]`: -1 for such as <3.0, whose value is the limit.
     unit: str = ""
-    odd: bool = False  # Whether the units suit names of levels too, as in 5G, or 10 uM and 1 mM.
+    odd: bool = False  # Whether the units suit names of levels too, as in 5G, 24h or 1:10.
 
 
 def to_text(cells: Any) -> pa.ChunkedArray:
     """Cells as Arrow text."""
     if not (isinstance(cells, pd.arrays.ArrowExtensionArray) and cells.dtype.kind == "U"):
-        cells = pd.Series(cells, copy=False).astype("string[pyarrow]").array
+        series = pd.Series(cells, copy=False)
+        if series.dtype == object and pd.api.types.infer_dtype(series) != "string":
+            series = series.map(str, na_action="ignore")
+        cells = series.astype("string[pyarrow]").array
     return cells.__arrow_array__().cast(pa.string())
 
 
@@ -122,11 +125,11 @@ def _spelled(text: pa.ChunkedArray, decimal: str | None) -> Numbers:
     # One pair of words is a signal, whereas "up" beside "no" belongs to categories.
     if len(np.unique(flags[flags >= 0] // 2)) == 1 and (flags[present] >= 0).mean() > 0.9:
         return Numbers(flags % 2, np.flatnonzero(present & np.isnan(flags)))
-    if (
-        matches(text, _DURATION).any()
-        and 2 * np.isfinite(s := to_seconds(text)).sum() > len(text) - text.null_count
-    ):
-        return Numbers(s, np.flatnonzero(present & np.isnan(s)), unit="s")
+    if matches(text, _DURATION).any():
+        seconds, ratios = to_seconds(text), matches(text, r"^1:\d+$")[present].all()
+        if np.isfinite(seconds[present]).mean() > 1 / 2:
+            words = np.flatnonzero(present & np.isnan(seconds))
+            return Numbers(seconds, words, unit="s", odd=bool(ratios))
     side = matches(text, "^[>≥]").astype(int) - matches(text, r"(?i)^[<≤]|^b(dl|lq|ql|lo[dq])$")
     for pattern, replacement in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, replacement)
@@ -147,7 +150,7 @@ def _spelled(text: pa.ChunkedArray, decimal: str | None) -> Numbers:
     if side.any() and len(counted):  # Where no limit is written, it is the lowest reading.
         values[(side < 0) & np.isnan(values)] = np.nanmin(values)
     words, sides = np.flatnonzero(present & np.isnan(values)), side * np.isfinite(values)
-    odd = unit in ("K", "G") or (len(names) > 1 and unit not in _SECONDS)
+    odd = unit in ("K", "G", "B", "h") or (len(names) > 1 and unit not in _SECONDS)
     return Numbers(values, words, unclear, clash, sides, unit, odd)
 
 

@@ -58,13 +58,13 @@ def _read(data: Any, request: Request) -> Frame:
 
     tables = np.arange(len(sheets), dtype=np.int32).repeat([part.rows for part in sheets])
     skip = summaries(sheet, [n for n in sheet.texts if n not in naming], named, len(sheets))
+    rows = measured(sheet, values or free, skip, request)
     if named:
         found = labels.from_columns(sheet, named, request)
     elif request.onset is None:
-        found = labels.from_given(sheet, request.environment, tables, titles, skip)
+        found = labels.from_given(sheet, request.environment, tables, titles, rows)
     else:
         found = labels.recode(0 * tables, ["all"])
-    rows = measured(sheet, values or free, skip, request)
     found = labels.restrict(found, rows, sheet, request)
     sheet, onset = sheet.take(rows), None
     about = pd.DataFrame({"table": tables[rows], "label": found}, rows)  # Indexed by source row.

@@ -19,6 +19,8 @@ _DATE = r"^\s*\d{1,4}[-/. ]\w{1,3}[-/. ](\d\d|\d{4})(\D|$)"
 _CLOCK = r"(?i)^\s*\d\d?:\d\d(:[\d.,]+)?\s*([ap]m)?\s*$"
 _ZONE = r":[\d.]+ ?([+-]\d\d(:?\d\d)?|Z|UTC)\b"
 _OFFSET = r":[\d.]+ ?[+-](0[1-9]|1\d|00:?[1-9])"
+# Go follows an offset with the zone's name and a monotonic clock. Kibana writes @ before the time.
+_RESPELLINGS = [(r"( [+-]\d{4}) .*| UTC$| @|^\s+|\s+$", r"\1"), (r"(:\d\d),(\d)", r"\1.\2")]
 # Units in a second, and the second of zero: Unix time in four units, and a spreadsheet's days.
 _EPOCHS = [(1, 0), (1e3, 0), (1e6, 0), (1e9, 0), (1 / _DAY, -25569 * _DAY)]
 
@@ -132,7 +134,8 @@ def _calendar(
         raise InputError(
             f"`onset` has no time zone, and the times do: '{cells[0]}'. Add its offset."
         )
-    orders = (True, False) if matches(text[:1], r"^\s*\d\d?[-/.]\d").all() else (False,)
+    first = not matches(text[:1], "M$").any()  # Where AM and PM are usual, the month leads.
+    orders = (first, not first) if matches(text[:1], r"^\s*\d\d?[-/.]\d").all() else (False,)
     readings = [
         (
             _dates(cells, order),
@@ -165,11 +168,9 @@ def _dates(cells: Any, day_first: bool) -> np.ndarray:
     for zone in (None, "UTC"):
         if (dates := cast(text, pa.timestamp("ns", zone))) is not None:
             return dates
-    # Go follows an offset with the zone's name and a monotonic clock.
-    text = pc.replace_substring_regex(
-        pc.utf8_trim_whitespace(text), r"( [+-]\d{4}) .*| UTC$", r"\1"
-    )
-    form = "ISO8601" if matches(text[:1], r"^\d{4}\D\d[^M]*$").all() else None
+    for pattern, replacement in _RESPELLINGS:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    form = "ISO8601" if matches(text[:1], r"^\d{4}[-/.]\d[^M]*$").all() else None
     with warnings.catch_warnings(action="ignore"):  # pandas says which format it inferred.
         dates = pd.to_datetime(text.to_numpy(), "coerce", day_first, utc=True, format=form)
     return dates.tz_localize(None).to_numpy("M8[ns]")
@@ -180,13 +181,9 @@ def _refuse_repeated_hour(times: np.ndarray, rows: np.ndarray, sheet: Sheet, nam
     steps = np.diff(times) / np.timedelta64(1, "s")
     back = min(np.flatnonzero(steps < 0), np.flatnonzero(steps > 0), key=len)
     for at in back if len(back) <= 1 + len(times) // 1000 else ():
-        if _HOUR / 2 <= abs(steps[at]) <= _HOUR and pd.Timestamp(times[at]).hour in (
-            23,
-            0,
-            1,
-            2,
-            3,
-        ):
+        early = times[at : at + 2].min()
+        nightly = pd.Timestamp(early).hour in (23, 0, 1, 2, 3) and early not in times[[0, -1]]
+        if nightly and _HOUR / 2 <= abs(steps[at]) <= _HOUR:
             raise InputError(
                 f"An hour is repeated in column {name!r}, as when the clocks go back: "
                 f"{sheet.quote(name, rows[at + 1])} follows {sheet.quote(name, rows[at])}. "

@@ -87,7 +87,13 @@ def test_files_on_different_scales_are_refused(one, other, message, save, load):
 
 @pytest.mark.parametrize(
     "levels",
-    [["0", "5 mg", "1 ml", "2 ml"], ["0", "1 uM", "10 uM", "1 mM"], ["2G", "3G", "4G", "5G"]],
+    [
+        ["0", "5 mg", "1 ml", "2 ml"],
+        ["0", "1 uM", "10 uM", "1 mM"],
+        ["2G", "3G", "4G", "5G"],
+        ["6h", "12h", "24h", "48h"],
+        ["1:10", "1:20", "1:40", "1:80"],
+    ],
 )
 def test_a_few_levels_with_units_are_text(levels):
     for data in sources(levels * 50):
@@ -148,6 +154,11 @@ def test_a_long_column_keeps_its_numbers_and_its_text(said):
     np.testing.assert_array_equal(raw.columns["x"], [np.nan, *values[1:]])
     assert list(raw.columns["name"]) == names
     assert "'x' ('oops' in row 0 of" in said(raw)
+
+
+@pytest.mark.parametrize("cell", [[1, 2], {"a": 1}, b"\xff"])
+def test_any_other_object_is_text(cell):
+    assert list(read(sources([cell] * ROWS)[0], LABELS).columns["y"].categories) == [str(cell)]
 
 
 def test_a_sensor_that_mostly_gives_a_status_is_kept():

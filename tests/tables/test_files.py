@@ -61,6 +61,8 @@ SAVED = {
     "cr": lambda f: csv(f, lineterminator="\r"),
     "no final newline": lambda f: csv(f).rstrip(),
     "title": lambda f: "Run 7, by condition\n\nOperator,Kim\nDate,2024\n" + csv(f),
+    "long title": lambda f: "".join(f"key {n},some,words\n" for n in range(30)) + "\n" + csv(f),
+    "header as a comment": lambda f: "# run 3\n# " + csv(f),
     "padded title": lambda f: "Results,,,\n,,,\n" + csv(f),
     "separator line": lambda f: "sep=;\n" + csv(f, sep=";"),
     "comments": lambda f: "# a, b, c, d, e\n" + csv(f) + "# end\n",
@@ -72,8 +74,8 @@ SAVED = {
     "index": lambda f: csv(f, index=True),
     "index without a header cell": lambda f: csv(f, index=True, index_label=False),
     "repeated header": lambda f: csv(f[:25]) + "\ufeff" + csv(f[25:]),
-    "trailing separator": lambda f: csv(f, lineterminator=",\n"),
-    "trailing separator below": lambda f: csv(f, lineterminator=",\n").replace(",\n", "\n", 1),
+    "trailing separator": lambda f: csv(f).replace("\n", ",\n"),
+    "trailing separator below": lambda f: csv(f).replace("\n", ",\n").replace(",\n", "\n", 1),
     "units": lambda f: csv(f).replace("\n", "\n,uM,l/s,1\u00d7\n", 1),
     "total": lambda f: csv(f) + "Total,1,2,3\n",
     "total without the unit": lambda f: spelled(f, "{} kg".format) + "Total,1,2,3\n",
@@ -247,8 +249,9 @@ def test_summaries_of_each_group_are_skipped(words, place, frame, save, assert_h
         assert f"Mean: {first} of" in said(table)
 
 
-def test_labels_per_row_need_none_for_a_total(frame, save, assert_holds):
-    assert_holds(read(save(csv(frame) + "Total,1,2,3\n"), frame["condition"]), frame)
+@pytest.mark.parametrize("form", ["total", "empty rows", "repeated header", "summaries"])
+def test_labels_per_row_are_needed_only_for_samples(form, frame, save, assert_holds):
+    assert_holds(read(save(SAVED[form](frame)), frame["condition"]), frame)
 
 
 def test_an_environment_may_be_named_like_a_summary(frame, assert_holds):

@@ -22,6 +22,8 @@ CLOCKS = {
     "ISO": STAMPS.strftime("%Y-%m-%dT%H:%M:%SZ"),
     "offset": (STAMPS + pd.Timedelta("2h")).strftime("%Y-%m-%d %H:%M+02:00"),
     "Go": (STAMPS + pd.Timedelta("1h")).strftime("%Y-%m-%d %H:%M:%S.0 +0100 CET m=+0.11"),
+    "logging": STAMPS.strftime("%Y-%m-%d %H:%M:%S,000"),
+    "Kibana": STAMPS.strftime("%b %d, %Y @ %H:%M:%S"),
     "slashes": STAMPS.strftime("%Y/%m/%d %H:%M"),
     "day first": STAMPS.strftime("%d.%m.%Y %H:%M"),
     "month first": STAMPS.strftime("%m/%d/%Y %H:%M"),
