@@ -50,7 +50,7 @@ def measure(job: str, path: str) -> None:
     if job == "pandas":
         pd.read_csv(path)
     elif job == "read":
-        read(path, "environment")
+        sum(map(len, read(path, "environment").columns.values()))  # Each is parsed when fetched.
     else:
         litjax.locate(path, "environment", control="control")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

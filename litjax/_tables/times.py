@@ -1,5 +1,6 @@
 """Dates, times of day and elapsed times, and an onset among them."""
 
+import re
 import warnings
 from collections.abc import Hashable
 from typing import Any
@@ -170,6 +171,10 @@ def _dates(cells: Any, day_first: bool) -> np.ndarray:
             return dates
     for pattern, replacement in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, replacement)
+    timed = matches(text, r" \d+:\d\d")
+    if timed.any() and not timed.all():  # A spreadsheet leaves midnight out.
+        midnight = re.sub(r"\d", "0", text[int(timed.argmax())].as_py().rpartition(" ")[2])
+        text = pc.if_else(timed, text, pc.binary_join_element_wise(text, midnight, " "))
     form = "ISO8601" if matches(text[:1], r"^\d{4}[-/.]\d[^M]*$").all() else None
     with warnings.catch_warnings(action="ignore"):  # pandas says which format it inferred.
         dates = pd.to_datetime(text.to_numpy(), "coerce", day_first, utc=True, format=form)

@@ -26,6 +26,7 @@ CLOCKS = {
     "Kibana": STAMPS.strftime("%b %d, %Y @ %H:%M:%S"),
     "slashes": STAMPS.strftime("%Y/%m/%d %H:%M"),
     "day first": STAMPS.strftime("%d.%m.%Y %H:%M"),
+    "no midnight": STAMPS.strftime("%d/%m/%Y %H:%M").str.removesuffix(" 00:00"),
     "month first": STAMPS.strftime("%m/%d/%Y %H:%M"),
     "month's name": STAMPS.strftime("%d %b %Y %H:%M"),
     "Unix seconds": SECONDS,
