@@ -34,9 +34,8 @@ def find_header(rows: list[list[str]], keys: set[str]) -> Header:
     cells = [(j, cell) for row in body for j, cell in enumerate(row[:_COLUMNS]) if cell]
     used, numeric = {j for j, _ in cells}, {j for j, cell in cells if NUMERIC.fullmatch(cell)}
     filled = [sum(map(bool, row[:_COLUMNS])) for row in rows]
-    wide = [
-        n for n in written if 2 * filled[n] > len(used) and not _COMMENT.match(rows[n][0])
-    ] or written
+    wide = [number for number in written if 2 * filled[number] > len(used)]
+    wide = [number for number in wide if not _COMMENT.match(rows[number][0])] or written
     worded = {number for number in written if _is_words(rows[number], numeric)}
     # The first row with a keyword's name, or else the fullest with words where numbers follow.
     words = {key for key in keys if not NUMERIC.fullmatch(key)}

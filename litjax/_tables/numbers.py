@@ -126,10 +126,10 @@ def _spelled(text: pa.ChunkedArray, decimal: str | None) -> Numbers:
     if len(np.unique(flags[flags >= 0] // 2)) == 1 and (flags[present] >= 0).mean() > 0.9:
         return Numbers(flags % 2, np.flatnonzero(present & np.isnan(flags)))
     if matches(text, _DURATION).any():
-        seconds, ratios = to_seconds(text), matches(text, r"^1:\d+$")[present].all()
+        seconds, pairs = to_seconds(text), matches(text, r"^\d+:\d+$")[present].all()
         if np.isfinite(seconds[present]).mean() > 1 / 2:
             words = np.flatnonzero(present & np.isnan(seconds))
-            return Numbers(seconds, words, unit="s", odd=bool(ratios))
+            return Numbers(seconds, words, unit="s", odd=bool(pairs))
     side = matches(text, "^[>≥]").astype(int) - matches(text, r"(?i)^[<≤]|^b(dl|lq|ql|lo[dq])$")
     for pattern, replacement in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, replacement)

@@ -32,9 +32,9 @@ def as_moments(cells: Any) -> np.ndarray | None:
         return _dates(cells, False)
     top = to_text(cells[:100]).drop_null()
     if len(top) and matches(top, f"{_DATE}|{_CLOCK}").all():
-        if matches(top, _CLOCK).all():  # Unlike a duration, a clock rises or has its AM and PM.
-            seconds = _clock(to_text(cells))
-            running = (np.diff(seconds) < 0).mean() < 0.1 or matches(top, "(?i)m").any()
+        if matches(top, _CLOCK).all():  # Unlike a duration, a clock runs one way, or has PM.
+            steps = np.sign(np.nan_to_num(np.diff(seconds := _clock(to_text(cells)))))
+            running = abs(steps.sum()) > 0.8 * abs(steps).sum() + 1 or matches(top, "(?i)m").any()
             return _from_seconds(seconds) if running else None
         dates = _dates(cells, False)
         dates = min(dates, _dates(cells, True), key=_gaps) if _gaps(dates) else dates
@@ -126,24 +126,13 @@ def _calendar(
     """Dates and the onset, with the day or the month first. `number` is the onset's, or NaN."""
     unix = abs(number) < pd.Timestamp.max.timestamp()
     text = to_text(cells[:: 1 + len(cells) // 1000])
-    if (
-        written[0]
-        and not unix
-        and matches(text, _OFFSET).any()
-        and not matches(to_text(written), _ZONE).any()
-    ):
-        raise InputError(
-            f"`onset` has no time zone, and the times do: '{cells[0]}'. Add its offset."
-        )
+    local = written[0] and not unix and not re.search(_ZONE, written[0])
+    if local and matches(text, _OFFSET).any():
+        raise InputError(f"`onset` has no time zone, unlike '{cells[0]}'. Add its offset.")
     first = not matches(text[:1], "M$").any()  # Where AM and PM are usual, the month leads.
     orders = (first, not first) if matches(text[:1], r"^\s*\d\d?[-/.]\d").all() else (False,)
-    readings = [
-        (
-            _dates(cells, order),
-            _from_seconds(np.float64(number)) if unix else _dates(written, order)[0],
-        )
-        for order in orders
-    ]
+    onsets = [_from_seconds(np.float64(number)) if unix else _dates(written, o)[0] for o in orders]
+    readings = [(_dates(cells, order), onset) for order, onset in zip(orders, onsets, strict=True)]
     faults = [(_gaps(dates), not dates.min() < onset <= dates.max()) for dates, onset in readings]
     if len(readings) == 1 or faults[0] != faults[1] or (readings[0][0] == readings[1][0]).all():
         return readings[faults.index(min(faults))]
@@ -153,9 +142,8 @@ def _calendar(
             f"The date {cells[(readings[0][0] != readings[1][0]).argmax()]!r} could start with "
             "the day or the month. Write dates as 2024-01-31."
         )
-    dates, onset = min(
-        readings, key=lambda reading: np.diff(reading[0][one].astype(int)).max(initial=0)
-    )
+    gaps = [np.diff(dates[one].astype(int)).max(initial=0) for dates, _ in readings]
+    dates, onset = readings[np.argmin(gaps)]
     request.note("dates", [f"{cells[0]!r} as {dates[0].astype('M8[D]')}"], name)
     return dates, onset
 

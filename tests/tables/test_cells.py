@@ -144,7 +144,14 @@ def test_dates_and_running_clocks_are_no_measurements():
     for cells in (stamps, stamps.strftime("%d/%m/%Y %H:%M"), stamps.to_period()):
         for data in sources(cells):
             np.testing.assert_array_equal(read(data, LABELS).columns["y"], stamps)
-    assert read(sources(stamps.strftime("%H:%M:%S"))[1], LABELS).columns["y"].dtype.kind == "M"
+    for clock in (stamps, stamps[::-1], stamps[:50].repeat(4)):
+        assert read(sources(clock.strftime("%H:%M:%S"))[1], LABELS).columns["y"].dtype.kind == "M"
+
+
+def test_a_duration_that_seldom_changes_is_no_clock():
+    seconds = 3 + 4 * LABELS + (np.arange(ROWS) % 30 == 9)
+    raw = read(sources([f"00:00:{s:02}" for s in seconds])[1], LABELS)
+    np.testing.assert_array_equal(raw.columns["y"], seconds)
 
 
 def test_a_long_column_keeps_its_numbers_and_its_text(said):
