@@ -13,11 +13,14 @@ _FIRST = 128  # These many rows of each tile settle a clear change.
 _MARGIN = 40.0  # They must beat the level by this factor, so that a second look costs it little.
 
 
-def assess_projected(rows: Rows, moments: Moments, matrix: Array, log_level: float) -> TestResult:
-    """`assess` of `rows @ matrix.T`, as far as it takes to compare each column with `log_level`.
+def assess_projected(
+    rows: Rows, moments: Moments, matrix: Array, log_level: float, suspects: Array
+) -> TestResult:
+    """`assess` of `rows @ matrix.T`, as far as it takes to compare with `log_level`.
 
     A column is changed only if Gaussian theory and the robust test agree. The first comes from the
-    `moments` of the rows. The second sees all rows only where the first few leave a doubt.
+    `moments` of the rows. The second sees all rows only where the first few leave a doubt
+    about one of the `suspects`, `bool[columns]`.
     """
     xp, centre = namespace(rows.values), pooled_mean(moments)
     counts, means, covariances = project(moments._replace(means=moments.means - centre), matrix)
@@ -28,7 +31,9 @@ def assess_projected(rows: Rows, moments: Moments, matrix: Array, log_level: flo
     first = _mapped(Rows(rows.values[:, :_FIRST], filled, rows.membership), centre, matrix)
     log_p = robust_in(first, plain.kind)
     doubt = (plain.log_p < log_level) & (log_p > log_level - math.log(_MARGIN))
-    log_p = xp.where(doubt, rarely(doubt.any(), _robust, log_p, rows, centre, matrix), log_p)
+    log_p = xp.where(
+        doubt, rarely((doubt & suspects).any(), _robust, log_p, rows, centre, matrix), log_p
+    )
     return plain._replace(log_p=xp.maximum(plain.log_p, log_p))
 
 

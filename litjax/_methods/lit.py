@@ -103,11 +103,10 @@ def _answer(
     else:
         matching = settle(matching, shares, noises.used)
 
-    owned = matching.owned
+    owned, targets = matching.owned, matching.owned.any(1)
     weights, slopes = own_weights(moments, indicators, owned)
     weights = matmul(weights, columns)
-    tested = assess_projected(rows, of_rows, weights, math.log(options.alpha / variables))
-    targets = owned.any(1)
+    tested = assess_projected(rows, of_rows, weights, math.log(options.alpha / variables), targets)
     if options.num_noises is None and not published:
         targets &= select(tested.log_p, options.alpha)
     hidden = (matching.adjacent & ~(owned & targets[:, None]).any(0)).T

@@ -54,7 +54,9 @@ class Method:
         with np.errstate(all="ignore"):
             found = self.fit(data, key, options)
         solution = found.solution
-        broken = ~xp.isfinite(solution.score).all() | ~xp.isfinite(solution.p_value).all()
+        broken = ~xp.isfinite(solution.score).all()
+        if options.num_noises is None:  # Otherwise the answer does not rest on the tests.
+            broken |= ~xp.isfinite(solution.p_value).all()
         broken |= (solution.status & int(Status.NOT_FINITE)) > 0
         empty = Solution(*map(xp.zeros_like, solution))._replace(
             p_value=xp.ones_like(solution.p_value),

@@ -70,7 +70,7 @@ def span(
         # Picking the best of all directions raises a test's log-likelihood ratio by up to about 1
         # for each dimension, so the log of the level is lowered by as much.
         level = math.log(alpha) - len(axes)
-        used &= assess_projected(rows, moments, axes, level).log_p < level
+        used &= assess_projected(rows, moments, axes, level, used).log_p < level
         order = jnp.argsort(~used, stable=True)
         axes, used = axes[order], used[order]
     else:

@@ -39,6 +39,7 @@ class Compiled:
     name: str
     options: tuple[tuple[str, Any], ...]
     gaps: bool
+    whole: bool  # Whether a metric may read more of the answer than the scores do.
 
     def __call__(self, x: Any, key: Array) -> scoring.Answers:
         """The fields of the answer to what `Cell.draw` gave."""
@@ -46,7 +47,8 @@ class Compiled:
         answer = self.plugins.find("method", self.name)(x, key, **dict(self.options))
         finite = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(x)]).all()
         status = ~(finite | self.gaps) * int(Status.NOT_FINITE)
-        return {"status": status} | scoring.fields(answer, models.shape_of(x))
+        found = {"status": status} | scoring.fields(answer, models.shape_of(x))
+        return {name: found[name] for name in found if self.whole or name in scoring.READ}
 
 
 @dataclass(frozen=True)
@@ -187,9 +189,8 @@ class Cell:
             fed = declared.takes_moments or self.config.draw == "rows"
             if fed and "by_environment" not in options:
                 return Plain(models.on_numpy(task.method, options), None)
-        return Compiled(
-            self._plugins, task.method, tuple(options.items()), bool(self.values.get("gaps"))
-        )
+        gaps, whole = bool(self.values.get("gaps")), bool(self.config.metrics)
+        return Compiled(self._plugins, task.method, tuple(options.items()), gaps, whole)
 
     def _jaxprs(self, task: int) -> list[Any]:
         traced = [self._traced[0]]

@@ -16,12 +16,16 @@ from litjax._core.rows import Rows
 from litjax._core.solution import Options
 from litjax._methods import catalogue
 from litjax.simulate.randomness import threefry
-from litjax.sweep import store
+from litjax.sweep import budget, store
 from litjax.sweep.plugins import Functions, Plugins
 from litjax.sweep.scoring import check_mask
 from litjax.sweep.tasks import RUNNING, Task, digest
 
 _PROBES = 64  # Models drawn to see whether a cell fixes the number of changing noises.
+_HASTY: dict[str, Any] = {"xla_gpu_autotune_level": 0, "xla_gpu_enable_triton_gemm": False}
+_HASTY_ON_CPU: dict[str, Any] = {"xla_backend_optimization_level": 1}
+if jax.__version__.startswith("0.10."):  # Later releases have no such choice.
+    _HASTY_ON_CPU["xla_cpu_use_fusion_emitters"] = False
 
 
 class Model(NamedTuple):
@@ -74,7 +78,7 @@ def _count(cell: tuple[tuple[str, Any], ...], draw: str, plugins: Plugins) -> in
         return jnp.sum(getattr(data, "changing", problem(data)[1]))
 
     # One at a time, in case the count depends on the rows and they have to be drawn.
-    counts = np.asarray(compiled(partial(jax.lax.map, count))(np.arange(_PROBES)))
+    counts = np.asarray(compiled(partial(jax.lax.map, count), hasty=True)(np.arange(_PROBES)))
     if counts.min() != counts.max():
         raise InputError(
             "The method is to be told the number of changing noises, but that differs between "
@@ -105,13 +109,16 @@ def padded(x: Any, room: int) -> Any:
     )
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    """`jax.jit` for one host's own work.
+def compiled(function: Callable[..., Any], hasty: bool = False) -> Any:
+    """`jax.jit` for one host's own work. A `hasty` program is too briefly used to be worth tuning.
 
     By default XLA divides a GPU's autotuning among all hosts, and waits for any that compiles
     something else or finds the program in its cache.
     """
-    return jax.jit(function, compiler_options={"xla_gpu_shard_autotuning": False})
+    options: dict[str, Any] = {"xla_gpu_shard_autotuning": False}
+    if hasty:
+        options |= _HASTY_ON_CPU if budget.on_cpu() else _HASTY
+    return jax.jit(function, compiler_options=options)
 
 
 def problem(data: Any) -> tuple[Any, Array]:
@@ -165,15 +172,16 @@ def rebuild(
     store.warn_of_other_release(manifest)
     simulate = simulator(task.cell, manifest["draw"], plugins)
     data_key, method_key = keys(cell_words(manifest["seed"], task.cell), repeat)
-    data = compiled(simulate)(data_key)
+    scored = store.scores_of(store.folder_at(out), name, repeat)
+    room = scored.get("room", 0)
+    data = compiled(simulate, bool(room))(data_key)
     if not solve:
         return Model(data, None, data_key, method_key)
     options, x = keywords(task, manifest["draw"], plugins), problem(data)[0]
     method = partial(plugins.find("method", task.method), **options)
-    scored = store.scores_of(store.folder_at(out), name, repeat)
     if scored.get("compiled", task.options.get("jit", True)):
-        x = padded(x, scored.get("room", 0))
-        return Model(data, compiled(method)(x, method_key), data_key, method_key)
+        solution = compiled(method, bool(room))(padded(x, room), method_key)
+        return Model(data, solution, data_key, method_key)
     run = on_numpy(task.method, options) if task.options.get("jit", True) else method
     plain = jax.tree.map(np.array, (x, jax.random.key_data(method_key)))
     return Model(data, run(*plain), data_key, method_key)

@@ -86,7 +86,7 @@ def _power_of_two(*limits: float) -> int:
     return 2 ** int(math.log2(max(min(_WIDEST, *limits), 1)))
 
 
-def _compile(function: Callable[..., Any], layout: Layout, shapes: Any) -> Any:
+def _compile(function: Callable[..., Any], layout: Layout, shapes: Any, hasty: bool) -> Any:
     """`function` for a batch of its arguments, with one slice on each device."""
     mesh, split = Mesh(jax.local_devices()[: layout.devices], "models"), PartitionSpec("models")
 
@@ -103,7 +103,7 @@ def _compile(function: Callable[..., Any], layout: Layout, shapes: Any) -> Any:
 
     # Without the check of varying axes, each device's loops end when its own models are done.
     sharded = jax.shard_map(on_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
-    return models.compiled(sharded).lower(jax.tree.map(stacked, shapes)).compile()
+    return models.compiled(sharded, hasty).lower(jax.tree.map(stacked, shapes)).compile()
 
 
 class Shared:
@@ -160,16 +160,16 @@ class Program:
 
     def _build(self, layout: Layout) -> int:
         """Compile for a layout, and give the bytes on each device as the compiler counts them."""
-        cell, shared = self._cell, self._shared
+        cell, shared, hasty = self._cell, self._shared, bool(self._cell.room)
         methods: list[Any] = [cell.method(task) for task in self._tasks]
 
         def fused(seed: Any) -> Any:
             given, truth = cell.draw(seed)
             return [method(*given) for method in methods], truth
 
-        begun = [shared.compile(fused if layout.fused else cell.draw, layout, (SEED,))]
+        begun = [shared.compile(fused if layout.fused else cell.draw, layout, (SEED,), hasty)]
         if not (layout.fused or isinstance(methods[0], Plain)):
-            begun += [shared.compile_once(each, layout, cell.shapes) for each in methods]
+            begun += [shared.compile_once(each, layout, cell.shapes, hasty) for each in methods]
         programs = [each.result() for each in begun]
         self._built, self.stride = (
             _Built(layout, programs[0], programs[1:] or methods),

@@ -26,6 +26,7 @@ SCORES = {
 }
 OPTIONAL = ("average_precision", "top1", "environment_f1")  # Of fields that an answer may lack.
 METRICS = (*OPTIONAL, "seconds")
+READ = ("targets", "score", "by_environment", "ci_tests", "num_noises", "status")  # Of an answer.
 
 
 def fields(answer: Any, shape: tuple[int, ...]) -> Answers:

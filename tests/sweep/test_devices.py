@@ -70,9 +70,9 @@ def test_a_batch_that_runs_out_of_memory_is_halved(toys, run_toy, whole, monkeyp
     def exhausted(*_):
         raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while allocating")
 
-    def cramped(function, layout, shapes):
+    def cramped(function, layout, *rest):
         exhausted.memory_analysis = lambda: None
-        return exhausted if layout.width > room[0] else compile(function, layout, shapes)
+        return exhausted if layout.width > room[0] else compile(function, layout, *rest)
 
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     monkeypatch.setattr(program, "_compile", cramped)
