@@ -1,6 +1,6 @@
 """Contrastive training against the published 45,000 steps: `python -m benchmarks.contrastive`.
 
-Both train the same network on the same batches of `nonlinear` data, (16, 3000, 12). The long run
+Both train the same network on the same batches of `paper_mlp` data, (16, 3000, 12). The long run
 starts from random weights and is told the number of noises, as in the paper. The default is not
 told, and its time includes its linear start. Times are CPU seconds, without compilation.
 """
@@ -12,12 +12,8 @@ from functools import partial
 import jax
 import numpy as np
 
-from litjax import scores, simulate
-from litjax._core.rows import Rows
-from litjax._core.solution import MethodCode, Options
-from litjax._methods import lit
+from litjax import scores, simulate, solve
 from litjax.recovery import Noises, contrastive_noises, mean_correlation
-from litjax.recovery.nonlinear import STEPS
 
 PUBLISHED_STEPS = 45_000
 
@@ -25,8 +21,8 @@ PUBLISHED_STEPS = 45_000
 @partial(jax.jit, static_argnums=2)
 def quality(data: simulate.Dataset, noises: Noises, count: int | None) -> tuple[jax.Array, ...]:
     """The F1 of the targets, and the mean correlation of the true noises with the recovered."""
-    fit = lit.answer(Rows.of(data.x), noises, Options(num_noises=count), MethodCode.CONTRASTIVE)
-    f1 = scores.compare(fit.solution.targets, data.targets).f1
+    found = solve(data.x, noises=noises, method="contrastive", num_noises=count)
+    f1 = scores.compare(found.targets, data.targets).f1
     return f1, mean_correlation(noises.values, data.noises, data.changing)
 
 
@@ -34,11 +30,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     keys = jax.random.split(jax.random.key(2024), (parser.parse_args().seeds, 2))
-    draw = jax.jit(simulate.nonlinear)
+    draw = jax.jit(simulate.paper_mlp)
     first = draw(keys[0, 0])
     count = int(first.changing.sum())
     recipes = [
-        {"count": None, "steps": STEPS},
+        {"count": None},
         {"count": count, "steps": PUBLISHED_STEPS, "warm": False},
     ]
     programs = [
@@ -58,7 +54,7 @@ def main() -> None:
     print("| steps | seconds | speed | F1 | correlation |\n" + "| --- " * 5 + "|")
     for recipe, (seconds, f1, correlation) in zip(recipes, results, strict=True):
         speed = f"{seconds:.2f} | {results[-1, 0] / seconds:.0f}x"
-        print(f"| {recipe['steps']:,} | {speed} | {f1:.3f} | {correlation:.3f} |")
+        print(f"| {recipe.get('steps', 'default')} | {speed} | {f1:.3f} | {correlation:.3f} |")
 
 
 if __name__ == "__main__":
