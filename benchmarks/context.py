@@ -1,4 +1,4 @@
-"""What `covariates`, `size_factor`, `unit` and `onset="auto"` are worth, on simulations.
+"""Batches, donors, loads, depth and unknown onsets, on simulations.
 
 `python -m benchmarks.context [--runs N]` prints two Markdown tables.
 """
@@ -65,25 +65,47 @@ def depths(rng: Generator, hit: bool, shares: bool = False) -> tuple[pd.DataFram
     return _frame(x, environment=LABELS), target
 
 
-def donors(rng: Generator, hit: bool, count: int, paired: bool = False) -> tuple[pd.DataFrame, int]:
-    """Donors in each environment, half a deviation apart in every column. Rows are mixed."""
+def donors(
+    rng: Generator, hit: bool, count: int, kind: str = "nested", share: float = 1.0
+) -> tuple[pd.DataFrame, int]:
+    """Donors who are half a deviation apart in a `share` of the columns. Rows are mixed.
+
+    They are "nested" in the environments, "shared" by them, or "renumbered" from 1 in each.
+    """
     noises, target = _noises(rng, 2.5 * hit)
-    donor = rng.integers(count, size=len(LABELS))
-    donor += 0 if paired else np.repeat([0, count, 2 * count], ROWS)
-    own = 0.5 * rng.normal(size=(3 * count, VARIABLES))[donor]
+    number = rng.integers(count, size=len(LABELS))
+    donor = number + (kind != "shared") * np.repeat([0, count, 2 * count], ROWS)
+    moved = rng.permutation(VARIABLES) < share * VARIABLES
+    own = 0.5 * (rng.normal(size=(3 * count, VARIABLES)) * moved)[donor]
     x = (noises + own) @ _mixing(rng) if rng.random() < 0.5 else noises @ _mixing(rng) + own
-    return _frame(x, environment=LABELS, donor=[f"d{i}" for i in donor]), target
+    names = number + 1 if kind == "renumbered" else [f"d{i}" for i in donor]
+    return _frame(x, environment=LABELS, donor=names), target
+
+
+def grades(rng: Generator, hit: bool, noise: float = 0.0) -> tuple[pd.DataFrame, int]:
+    """A grade of two or three levels, read with `noise` from the target or a variable below it."""
+    (noises, target), mixing = _noises(rng, rng.uniform(1.5, 4) * hit), _mixing(rng)
+    x = noises @ mixing
+    seen = x[:, rng.choice(np.flatnonzero(np.abs(mixing[target]) > 0.4))]
+    seen = seen + noise * rng.standard_normal(len(seen))
+    grade = np.digitize(seen, np.quantile(seen, np.sort(rng.uniform(0.2, 0.8, rng.integers(1, 3)))))
+    return _frame(x, environment=LABELS, grade=np.array(["low", "mid", "high"])[grade]), target
 
 
 CASES: dict[str, tuple[Callable[..., tuple[pd.DataFrame, int]], dict[str, Any]]] = {
-    "Uneven batches": (batches, {"covariates": ["batch"]}),
-    "Uneven batches, counts": (partial(batches, counts=True), {"covariates": ["batch"]}),
+    "Uneven batches": (batches, {}),
+    "Uneven batches, counts": (partial(batches, counts=True), {}),
+    "3 donors an environment": (partial(donors, count=3), {}),
+    "5 donors an environment": (partial(donors, count=5), {}),
+    "10 donors an environment": (partial(donors, count=10), {}),
+    "5 donors, who differ in one column": (partial(donors, count=5, share=0.1), {}),
+    "5 donors, numbered from 1 in each": (partial(donors, count=5, kind="renumbered"), {}),
+    "5 donors in all environments": (partial(donors, count=5, kind="shared"), {}),
+    "A grade that follows the target": (grades, {}),
+    "A noisy grade": (partial(grades, noise=1.0), {}),
     "A rising load": (loads, {"covariates": ["load"]}),
     "Depth doubled and tripled": (depths, {"size_factor": "total"}),
     "Shares of a whole": (partial(depths, shares=True), {"size_factor": "total"}),
-    "5 donors an environment": (partial(donors, count=5), {"unit": "donor"}),
-    "10 donors an environment": (partial(donors, count=10), {"unit": "donor"}),
-    "5 donors in all environments": (partial(donors, count=5, paired=True), {"unit": "donor"}),
 }
 
 
@@ -109,17 +131,23 @@ SERIES = {
 
 
 def adjusted(name: str, runs: int) -> list[str]:
-    """False alarms without and with the keyword, and F1 with a target as well."""
+    """False alarms, F1 with a target as well, and how many intervals of unchanged shifts hold 0."""
     (draw, keyword), results = CASES[name], []
     for seed in range(FIRST_SEED, FIRST_SEED + runs):
-        run = partial(litjax.locate, environment="environment", control="control")
-        quiet = draw(np.random.default_rng(seed), False)[0]
+        run = partial(litjax.locate, environment="environment", control="control", **keyword)
+        quiet = run(draw(np.random.default_rng(seed), False)[0])
         frame, target = draw(np.random.default_rng(seed), True)
-        found = run(frame, **keyword).targets
-        alarms = [bool(run(quiet, **given).targets) for given in ({"method": "moments"}, keyword)]
-        results.append([*alarms, 2 * (f"x{target}" in found) / (len(found) + 1)])
-    without, given, f1 = np.mean(results, axis=0)
-    return [f"{without:.1%}", f"{given:.1%}", f"{f1:.2f}"]
+        found, long = run(frame).targets, quiet.to_long_frame()
+        covered = (long["shift_low"] * long["shift_high"] <= 0).mean()
+        f1 = 2 * (f"x{target}" in found) / (len(found) + 1)
+        results.append([bool(quiet.targets), f1, covered])
+    alarms, f1, covered = np.mean(results, axis=0)
+    return [
+        ", ".join(f"`{key}`" for key in keyword),
+        f"{alarms:.1%}",
+        f"{f1:.2f}",
+        f"{covered:.0%}",
+    ]
 
 
 def onsets(name: str, runs: int) -> list[str]:
@@ -141,7 +169,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=100)
     runs = parser.parse_args().runs
     for header, measure, names in (
-        (["Only this differs", "Alarms without the keyword", "With it", "F1"], adjusted, CASES),
+        (["Only this differs", "Keyword", "Alarms", "F1", "Coverage"], adjusted, CASES),
         (["Series", "Alarms when quiet", "Onset within 2%"], onsets, SERIES),
     ):
         print("\n|", " | ".join(header), "|\n|" + " --- |" * len(header))

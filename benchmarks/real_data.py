@@ -154,14 +154,16 @@ def with_graphs(found: dict[str, pd.DataFrame]) -> None:
 
 
 def screen() -> None:
-    """Print the results on all of `papalexi`'s cells, with replicate and depth."""
+    """Print the results on all of `papalexi`'s cells, with replicate, depth and guide."""
     cells = pd.read_csv(FOLDER / "papalexi" / "cells.csv.gz")
     known: dict[str, Any] = {"covariates": ["replicate"], "size_factor": "total"}
-    report = litjax.locate(cells, "gene", control="non-targeting", **known)
+    report = litjax.locate(cells, "gene", control="non-targeting", unit="guide", **known)
+    named = sum(gene in found.targets for gene, found in report.by_environment.items())
     hits = [
         found.ranking[0] == gene for gene, found in report.by_environment.items() if gene in cells
     ]
     print(f"\n`papalexi`, all cells: the knocked-out gene is first in {sum(hits)} of {len(hits)}.")
+    print(f"It is a target in {named}.")
     idle = cells[cells["gene"] == "non-targeting"]
     guides = idle["guide"].unique().tolist()
     others = ([other for other in guides if other != guide] for guide in guides)

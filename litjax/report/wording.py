@@ -22,6 +22,8 @@ _WORDING = reading_notes.WORDING | {
     "If they are different series, list one in `ignore`.",
     "code": "Read as missing, like a logger's code for no reading: {}. "
     "To keep those values, call the column a measurement in `roles`.",
+    "accounted": "A column that describes the rows accounts for a difference in {}. "
+    "To count that difference as a change, list the column in `ignore`.",
     "flat": "Constant in some environments only: {}. "
     "That is a change in itself: check for a stuck sensor or a clamped value.",
     "negative": 'Not log-transformed because of negative values: {}. Try `transform="rank"`.',

@@ -8,7 +8,8 @@ from scipy import stats
 
 import litjax
 from benchmarks import context
-from litjax._invariance.clustered import assess_units
+from litjax._invariance import clustered
+from litjax._locate.prepare.graph import as_edges
 
 
 def locate(frame, **options):
@@ -16,13 +17,13 @@ def locate(frame, **options):
 
 
 @pytest.mark.parametrize("name", context.CASES)
-def test_a_keyword_removes_the_false_alarms_and_keeps_the_target(name):
+def test_context_raises_no_alarm_and_hides_no_target(name):
     (draw, keyword), found = context.CASES[name], []
-    for seed in range(4):
+    for seed in range(2):
         assert not locate(draw(np.random.default_rng(seed), False)[0], **keyword).targets
         frame, target = draw(np.random.default_rng(seed), True)
         found.append(locate(frame, **keyword).ranking[0] == f"x{target}")
-    assert sum(found) >= 3
+    assert all(found)
 
 
 @pytest.mark.parametrize(
@@ -57,14 +58,79 @@ def test_a_covariate_that_follows_the_environment_is_refused():
         locate(frame, covariates=["batch", "plate"])
 
 
-def test_the_test_of_units_is_students_on_their_means():
+def test_the_report_says_what_accounted_for_a_difference_and_ignore_turns_that_off():
     rng = np.random.default_rng(0)
-    units = [np.repeat(np.arange(6), 20)] * 2
-    blocks = [rng.normal(size=(120, 1)) + rng.normal(size=(6, 1))[units[0]] + 2 * i for i in (0, 1)]
-    means = [block.reshape(6, 20).mean(1) for block in blocks]
-    for codes, test in ((units, stats.ttest_rel), ([units[0], units[0] + 6], stats.ttest_ind)):
-        expected = test(*means).pvalue / 0.9
-        assert np.exp(assess_units(blocks, codes)[0]) == pytest.approx(expected, rel=0.1)
+    for (frame, _), name, role in (
+        (context.batches(rng, False), "batch", "covariate"),
+        (context.donors(rng, False, 5, "renumbered"), "donor", "unit"),
+    ):
+        report = locate(frame, method="moments")
+        assert report.roles[name] == role and f"(by {name!r})" in " ".join(report.warnings)
+        assert not report.targets and locate(frame, method="moments", ignore=name).targets
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+def test_a_grade_that_the_target_decides_is_not_adjusted_for(skewed):
+    x = np.random.default_rng(0).normal(size=(900, 4))
+    x[:, 0] += 2.5 * (context.LABELS == "one")
+    frame = pd.DataFrame(np.exp(x / 2) if skewed else x).assign(environment=context.LABELS)
+    report = locate(frame.assign(state=np.where(x[:, 0] > 1.5, "alarm", "ok")), method="moments")
+    assert report.roles["state"] == "effect"
+    assert report.to_frame().equals(locate(frame, method="moments").to_frame())
+
+
+def test_batches_far_apart_are_no_effect_of_a_target_among_their_columns():
+    rng = np.random.default_rng(0)
+    batch = rng.random(900) < np.repeat([0.2, 0.8, 0.5], 300)
+    x = rng.normal(size=(900, 4)) + 6 * batch[:, None]
+    x[:, 0] += 2 * (context.LABELS == "one")
+    frame = pd.DataFrame(x).assign(environment=context.LABELS, lab=np.where(batch, "A", "B"))
+    assert locate(frame, method="moments").targets == (0,)
+
+
+@pytest.mark.parametrize("start", [150, 178, 200])
+def test_a_stage_of_an_incident_does_not_account_for_it(start):
+    frame = incident(0, 15)
+    stage = np.where(frame["time"] < start, "v1", "v2")
+    assert litjax.locate(frame.assign(release=stage), time="time", onset=180).targets == ("db",)
+
+
+def units(rng, spread, count, columns):
+    codes = [np.repeat(np.arange(count), 20)] * 2
+    shape = count, columns
+    return codes, [
+        rng.normal(size=(20 * count, columns)) + rng.normal(0, spread, shape)[codes[0]]
+        for _ in codes
+    ]
+
+
+def test_intervals_of_units_are_students_on_their_means():
+    codes, blocks = units(np.random.default_rng(0), 1, 3, 4)
+    means = [block.reshape(3, 20, -1).mean(1) for block in blocks]
+    for own, test in ((codes, stats.ttest_rel), ([codes[0], codes[0] + 3], stats.ttest_ind)):
+        low, high = test(*means).confidence_interval()
+        margin = clustered.interval(clustered.cells(blocks, own)[0])[1]
+        assert margin == pytest.approx((high - low) / 2)
+
+
+@pytest.mark.parametrize("spread", [0, 0.2, 1, 30])
+def test_p_values_of_units_are_uniform_and_units_that_agree_cost_little(spread):
+    codes, blocks = units(np.random.default_rng(0), spread, 3, 2000)
+    cells = clustered.cells(blocks, [codes[0], codes[0] + 3])
+    log_p = clustered.assess_units(*cells, 0)
+    assert 0.025 < (log_p < np.log(0.05)).mean() < 0.065
+    if not spread:
+        blocks[1][:, 0] += 1
+        by_rows = stats.ttest_ind(blocks[0][:, 0], blocks[1][:, 0]).pvalue
+        cells = clustered.cells(blocks, [codes[0], codes[0] + 3])
+        assert clustered.assess_units(*cells, 0)[0] < 0.75 * np.log(by_rows)
+
+
+def test_single_rows_in_pairs_get_the_paired_test():
+    before, after = np.random.default_rng(0).normal(size=(2, 12, 1)) + np.arange(12)[:, None]
+    cells = clustered.cells([before, after + 1], [np.arange(12)] * 2)
+    expected = stats.ttest_rel(before, after + 1).pvalue / 0.9
+    assert np.exp(clustered.assess_units(*cells, 0)) == pytest.approx(expected, rel=0.1)
 
 
 def test_too_few_units_are_a_warning_and_no_finding():
@@ -99,6 +165,17 @@ def test_a_graph_may_be_pairs_or_a_network_or_a_file(tmp_path):
     )
     reports = [locate(follower(0), graph=graph) for graph in (CALLS, nx.DiGraph(CALLS), path)]
     assert reports[0] == reports[1] == reports[2] != locate(follower(0))
+
+
+def test_a_graph_may_be_an_adjacency_matrix(tmp_path):
+    matrix, path = nx.to_pandas_adjacency(nx.DiGraph(CALLS)), tmp_path / "calls.csv"
+    for form in (matrix, matrix.iloc[::-1] * 0.5, matrix > 0, matrix.where(matrix > 0)):
+        form.to_csv(path, sep=";")
+        assert set(as_edges(form)) == set(as_edges(path)) == set(CALLS)
+    matrix.to_csv(path, index=False)
+    assert locate(follower(0), graph=path) == locate(follower(0), graph=CALLS)
+    with pytest.raises(litjax.InputError, match="adjacency matrix"):
+        as_edges(matrix.rename(index=str.upper))
 
 
 def test_nodes_may_be_groups_or_unmeasured_and_form_cycles():

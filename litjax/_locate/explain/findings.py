@@ -15,6 +15,7 @@ _DIGITS = 6  # What float32 holds. More would only lengthen a saved report.
 _LEAST_LOG = -690.0  # A p-value of 1e-300. Further out, float64 would soon round it to 0.
 _EXPLAINERS = 3  # More names than this no longer explain anything.
 _PART = 0.1  # A predictor explains a move if it accounts for at least this share of it.
+_VANISHED = 0.5  # A column that loses or gains this share of its rows is not steady.
 _KINDS = np.array([kind.name.lower() for kind in Kind], object)
 _VERDICTS = np.array(
     ["target", "candidate", "hidden cause", "explained", "moved", "steady", "set aside"], object
@@ -49,6 +50,8 @@ class Namer:
         self.everywhere = measure(table.values, table.control)
         self.change = self.everywhere.at(study.compared)
         self.moved, self.movement = self.change.moved(alpha), self.change.movement
+        there = study.observed
+        self.moved |= np.abs(there - there[table.control or 0])[study.compared] > _VANISHED
         self.below = study.among_active(study.graph.above)
         causes = np.zeros((len(tests.search.fit.solution.hidden), len(table.active)), bool)
         causes[:, tests.search.residuals.columns] = tests.search.fit.solution.hidden

@@ -1,26 +1,114 @@
-"""Allow for the columns that describe rows."""
+"""Allow for the columns that describe rows, whether or not a keyword names them.
+
+A category that the environments share is a covariate, and one whose levels differ within each
+environment gives the units. The same one can be both, as with donors numbered from 1 in each arm.
+"""
 
 from collections.abc import Hashable
 
 import numpy as np
 
 from litjax._core.notes import Note
+from litjax._core.tails import log_chi2_tail
+from litjax._invariance import clustered
 from litjax._locate.prepare import covariates
+from litjax._locate.prepare.effects import is_effect
 from litjax._locate.prepare.roles import having
 from litjax._locate.prepare.table import Table
+from litjax._ranking.marginals import measure
+
+_CLEAR, _SUSPECT = np.log(1e-3), np.log(0.1)  # Allowing for a category in vain costs little.
+_OVERLAP = 0.1  # A category that leaves less of a shift's precision all but restates the label.
+_COLUMNS = 10  # So many, of those that go most with a category, may decide it.
+_MOVED = 0.01  # The level at which a column is said to have moved, before the adjustment.
 
 
 def allow_for(
     table: Table, roles: dict[Hashable, str], notes: list[Note]
 ) -> tuple[Table, np.ndarray, list[np.ndarray] | None]:
-    """The adjusted table, what is left of each environment's precision, and each row's unit."""
-    precision, units = np.ones(len(table.values)), None
+    """The adjusted table, what is left of each environment's precision, and each row's unit.
+
+    Each category's entry in `roles` becomes what it turned out to be.
+    """
+    named = having(roles, "covariate")
+    for name in having(roles, "category"):
+        roles[name] = _role(table, name, having(roles, "covariate"))
+    adjusted, precision = table, np.ones(len(table.values))
     if names := having(roles, "covariate"):
-        table, precision = covariates.removed(table, names)
+        adjusted, precision = covariates.removed(table, names), covariates.precision(table, names)
+        before, after = (measure(one.values, table.control) for one in (table, adjusted))
+        lost = np.abs(before.shift - after.shift * after.unit / before.unit) > 3 * before.error
+        _note(table, (before.moved(_MOVED) & lost).any(0), names, notes)
+    found = [name for name in having(roles, "category", "covariate") if name not in named]
+    if found and not having(roles, "unit"):
+        evidence = {name: _as_unit(table, name) for name in found}
+        if evidence[best := min(found, key=evidence.__getitem__)] < _SUSPECT:
+            roles[best] = "unit"
     for name in having(roles, "unit"):
-        codes = np.unique_inverse(np.concatenate(table.context[name])).inverse_indices
-        units = list(table.layout.split(codes))
-        # Side by side, a unit's rows show the searches and the ranker how much they have in common.
-        table = table.take([np.argsort(own, kind="stable") for own in units])
-        units = [np.sort(own) for own in units]
-    return table, precision, units
+        units = table.layout.split(np.unique_inverse(np.concatenate(adjusted.context[name]))[1])
+        log_p = clustered.assess_units(*clustered.cells(_filled(adjusted), units), table.control)
+        moved = measure(adjusted.values, table.control).moved(_MOVED).any(0)
+        _note(table, moved & (log_p > np.log(_MOVED)), [name], notes)
+        return adjusted, precision, list(units)
+    return adjusted, precision, None
+
+
+def _role(table: Table, name: Hashable, others: list[Hashable]) -> str:
+    """A covariate beside the `others`, an effect, or as yet just a category."""
+    layout, codes = table.layout, np.concatenate(table.context[name])
+    apart = [own + d * (codes.max() + 1) for d, own in enumerate(table.context[name])]
+    log_p = clustered.differ(clustered.cells(_filled(table), apart)[0])
+    counts = np.array([np.bincount(own, minlength=codes.max() + 1) for own in table.context[name]])
+    expected = np.outer(layout.sizes, counts.sum(0)) / layout.sizes.sum()
+    statistic = ((counts - expected) ** 2 / expected.clip(1e-9)).sum()
+    uneven = log_chi2_tail(statistic, (len(counts) - 1) * codes.max()) < _CLEAR
+    if log_p.min() > (_SUSPECT if uneven else _CLEAR - np.log(len(log_p))):
+        return "category"
+    if is_effect(
+        np.vstack([x[:, np.argsort(log_p)[:_COLUMNS]] for x in _filled(table)]),
+        codes,
+        layout.codes,
+        uneven,
+    ):
+        return "effect"
+    left = covariates.precision(table, [*others, name])
+    return (
+        "covariate"
+        if np.median(np.delete(left, table.control or 0)) > _OVERLAP and not _is_period(table, name)
+        else "category"
+    )
+
+
+def _as_unit(table: Table, name: Hashable) -> float:
+    """The log p-value that the category's levels differ in no column, beyond what they share."""
+    levels = [len(np.unique(own)) for own in table.context[name]]
+    cells = clustered.cells(_filled(table), table.context[name])[0]
+    # With fewer, units cannot be told from the stages of a fault, or from those who respond to it.
+    least = 3 if cells.stratum.any() or _is_period(table, name) else 2
+    if levels[table.control or 0] < least or np.median(levels) < 2:
+        return 0.0
+    return float(
+        (clustered.differ(cells) * ~clustered.respond(cells)).min() + np.log(len(table.active))
+    )
+
+
+def _is_period(table: Table, name: Hashable) -> bool:
+    """Whether each level is one stretch of a series that is split at an onset."""
+    codes = np.concatenate(table.context[name])
+    in_order = table.times is not None and table.times[0][-1] < table.times[1][0]
+    return bool(in_order and np.count_nonzero(np.diff(codes)) < len(np.unique(codes)))
+
+
+def _filled(table: Table) -> list[np.ndarray]:
+    """The values, with each gap at its environment's mean."""
+    return [
+        np.where(gaps, np.nansum(x, 0) / (~gaps).sum(0).clip(1), x)
+        if (gaps := np.isnan(x)).any()
+        else x
+        for x in table.values
+    ]
+
+
+def _note(table: Table, columns: np.ndarray, names: list[Hashable], notes: list[Note]) -> None:
+    if columns.any():
+        notes.append(Note("accounted", table.names(columns), f"by {', '.join(map(repr, names))}"))

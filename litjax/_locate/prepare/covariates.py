@@ -17,33 +17,39 @@ _STEPS = 4  # From a constant variance, the fit is close after these.
 _RANGE = 4.0  # The fitted log variance stays this close to its mean.
 
 
-def removed(table: Table, names: Sequence[Hashable]) -> tuple[Table, np.ndarray]:
-    """The adjusted table, and the share of each environment's precision that this leaves."""
-    sizes = np.array([len(block) for block in table.values])
-    environment = np.repeat(np.arange(len(sizes)), sizes)
-    design = np.zeros((sizes.sum(), 0))
-    for name in names:
-        design = np.hstack([design, terms(name, np.concatenate(table.context[name]))])
-        within = _centred(design, environment)
-        if _rank(within) < _rank(design):
+def removed(table: Table, names: Sequence[Hashable]) -> Table:
+    """The table as at the average covariates."""
+    for count, name in enumerate(names, 1):
+        if not precision(table, names[:count]).all():
             raise InputError(
                 f"The covariate {name!r} cannot be told from the environment: its values do not "
                 "overlap between environments. Leave it out, or pass it as `unit` if each "
                 "environment has several values of its own."
             )
-    values = np.vstack(table.values)
+    values, design, environment = np.vstack(table.values), _design(table, names), table.layout.codes
     gaps = np.isnan(values).any(0)
     for columns in [np.flatnonzero(~gaps), *np.flatnonzero(gaps)[:, None]]:
         rows = np.flatnonzero(np.isfinite(values[:, columns]).all(1))
         cells = np.ix_(rows, columns)
         values[cells] = _adjusted(values[cells], design[rows], environment[rows])
-    means = np.add.reduceat(design, np.cumsum(sizes) - sizes) / sizes[:, None]
-    apart, reference = means, sizes.sum()
+    return replace(table, values=table.layout.split(values))
+
+
+def precision(table: Table, names: Sequence[Hashable]) -> np.ndarray:
+    """The share of each environment's precision that adjusting leaves. 0 if nothing overlaps."""
+    layout, design = table.layout, _design(table, names)
+    within = _centred(design, layout.codes)
+    if _rank(within) < _rank(design):
+        return np.zeros(len(layout.sizes))
+    apart, reference = layout.sum(design) / layout.sizes[:, None], layout.sizes.sum()
     if table.control is not None:
-        apart, reference = means - means[table.control], sizes[table.control]
+        apart, reference = apart - apart[table.control], layout.sizes[table.control]
     leverage = (apart @ np.linalg.pinv(within.T @ within, 1e-9, True) * apart).sum(1)
-    blocks = tuple(np.split(values, np.cumsum(sizes)[:-1]))
-    return replace(table, values=blocks), 1 / (1 + leverage / (1 / sizes + 1 / reference))
+    return 1 / (1 + leverage / (1 / layout.sizes + 1 / reference))
+
+
+def _design(table: Table, names: Sequence[Hashable]) -> np.ndarray:
+    return np.hstack([terms(name, np.concatenate(table.context[name])) for name in names])
 
 
 def steadied(values: np.ndarray, known: Mapping[Hashable, np.ndarray]) -> np.ndarray:

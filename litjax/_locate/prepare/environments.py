@@ -33,10 +33,6 @@ class Environments(NamedTuple):
         """From `(rows, ...)` to `(environments, ...)`."""
         return np.add.reduceat(values, self.starts, dtype=float)
 
-    def centred(self, values: np.ndarray) -> np.ndarray:
-        """`(rows, columns)` less each environment's mean."""
-        return values - np.repeat(self.sum(values) / self.sizes[:, None], self.sizes, axis=0)
-
     def split(self, rows: np.ndarray) -> tuple[np.ndarray, ...]:
         """A view of each environment's rows."""
         return tuple(np.split(rows, self.starts[1:]))

@@ -1,10 +1,14 @@
 """What the analyst knows of the variables: their groups, and a graph between either."""
 
+import csv
+import io
 import os
 from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from litjax._core.errors import InputError, listing, unknown
 from litjax._core.graphs import descendants
@@ -12,29 +16,55 @@ from litjax._core.notes import Note
 from litjax._locate.prepare.presence import owner
 from litjax._locate.prepare.table import Table
 from litjax._ranking.evidence import KnownGraph
-from litjax._tables import Lookup, read_pairs
+from litjax._tables import Lookup, as_names, as_text
 
 Edges = Sequence[tuple[Hashable, Hashable]]
+
+_FLAGS = {"": 0, "nan": 0, "false": 0, "true": 1}
+_FORMS = (
+    "`graph` must be a networkx.DiGraph, pairs (cause, effect), or a frame or CSV file with the "
+    "header cause,effect or an adjacency matrix. In a call graph, the callee is the cause."
+)
 
 
 def as_edges(graph: Any) -> Edges:
     """The pairs `(cause, effect)` of a directed graph, a frame, a CSV file or a list."""
     if isinstance(graph, str | os.PathLike):
-        return read_pairs(graph, ("cause", "effect"), "the graph", "a CSV file")
+        try:
+            text = io.StringIO(as_text(Path(graph).expanduser().read_bytes(), "it"))
+            mark = csv.Sniffer().sniff(text.getvalue().strip().partition("\n")[0], ",;\t").delimiter
+            graph = pd.read_csv(text, sep=mark, dtype=str, na_filter=False).map(str.strip)
+        except (OSError, ValueError, csv.Error) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"Cannot read the graph from {graph!s} ({cause}). {_FORMS}") from error
     if hasattr(graph, "is_directed"):
         graph = graph.edges() if graph.is_directed() else None
     elif hasattr(graph, "columns"):
-        named = {"cause", "effect"} <= set(graph.columns)
-        graph = zip(graph["cause"], graph["effect"], strict=True) if named else None
+        graph = _of_frame(graph)
     try:
         pairs: Any = (() if isinstance(edge, str) else edge for edge in graph)
         edges = [(cause, effect) for cause, effect in pairs]
         return list(dict.fromkeys(edges))
     except (TypeError, ValueError):
-        raise InputError(
-            "graph must be a networkx.DiGraph, pairs (cause, effect), or a frame or CSV file with "
-            "the columns cause and effect. In a call graph, the callee is the cause."
-        ) from None
+        raise InputError(_FORMS) from None
+
+
+def _of_frame(frame: Any) -> Edges | None:
+    """The edges in two columns, or in an adjacency matrix with a row for each cause."""
+    header = Lookup(as_names(list(frame.columns)))
+    if None not in (ends := [header.get("cause"), header.get("effect")]):
+        pairs = zip(*(frame[list(frame.columns)[end or 0]] for end in ends), strict=True)
+        return [edge for edge in pairs if "" not in edge]
+    cells, effects = np.asarray(frame, object), list(header.names)
+    causes = getattr(frame, "index", pd.RangeIndex(0))
+    if cells.shape[1] == len(cells) + 1:
+        causes, cells, effects = cells[:, 0], cells[:, 1:], effects[1:]
+    elif isinstance(causes, pd.RangeIndex):
+        causes = effects
+    weights = pd.to_numeric([_FLAGS.get(str(c).lower(), c) for c in cells.ravel()], errors="coerce")
+    if cells.shape != (len(causes),) * 2 or set(causes) != set(effects) or np.isnan(weights).any():
+        return None
+    return [(causes[i], effects[j]) for i, j in np.argwhere(np.reshape(weights, cells.shape))]
 
 
 def grouping(

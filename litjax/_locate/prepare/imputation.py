@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from litjax._locate.prepare import slabs
-
 _SWEEPS = 12  # Of Gibbs sampling. Each one forgets the start by the share of missing information.
 _OWN_COVARIANCE = 100  # Up to these many variables, each environment gets its own correlations.
 _FEW = 10  # Fewer observed values than this are too few to draw from.
@@ -24,8 +22,7 @@ def fill(
         return list(blocks), observed
     counts = np.array([len(block) for block in blocks])
     weights = observed * counts[:, None]
-    sums = [sum(np.nansum(slab, 0, np.float64) for slab in slabs.split(block)) for block in blocks]
-    means = np.array(sums) / weights.clip(1)
+    means = np.array([np.nansum(block, 0, np.float64) for block in blocks]) / weights.clip(1)
     means = np.where(weights > 0, means, means[weights.argmax(0), np.arange(means.shape[1])])
     filled = [
         np.where(np.isnan(block), mean.astype(np.float32), block)
@@ -42,14 +39,12 @@ def fill(
             if (seen == 1).all():
                 continue
             mean[:] = np.where(seen > 0, block.mean(0, np.float64), mean)
-            precision = shared
+            precision, centred, gap = shared, block - mean, np.isnan(given)
             if n <= _OWN_COVARIANCE and len(block) > n and seen.all():
-                own = (slabs.scatter(block, mean) + n * pooled) / (len(block) + n)
+                own = (centred.T @ centred + n * pooled) / (len(block) + n)
                 precision = _precision(own, pooled, len(block) * seen.mean() ** 2)
-            for slab, source in zip(slabs.split(block), slabs.split(given), strict=True):
-                centred, gap = slab - mean, np.isnan(source)
-                _sweep(centred, gap, precision, order, generator)
-                np.copyto(slab, (centred + mean).clip(low, high), where=gap, casting="same_kind")
+            _sweep(centred, gap, precision, order, generator)
+            np.copyto(block, (centred + mean).clip(low, high), where=gap, casting="same_kind")
     return filled, observed
 
 
@@ -69,14 +64,15 @@ def _precision(own: np.ndarray, pooled: np.ndarray, rows: float) -> np.ndarray:
 
 def _typical_covariance(blocks: Sequence[np.ndarray]) -> np.ndarray:
     """The pooled covariance, shrunk a little, in which a wild environment counts for less."""
-    spreads = np.array([slabs.variance(block) for block in blocks])
+    spreads = np.array([block.var(0, np.float64) for block in blocks])
     usual = spreads[np.argmax([len(block) for block in blocks])]
     usual = np.where(usual > 0, usual, spreads.mean(0))
     usual = np.where(usual > 0, usual, 1e-12)
     scatter, df = np.diag(usual), 1
     for block, spread in zip(blocks, spreads, strict=True):
         wildness = max((spread / usual).mean() / 4, 1)
-        scatter += slabs.scatter(block, block.mean(0, np.float64)) / wildness
+        centred = block - block.mean(0, np.float64)
+        scatter += centred.T @ centred / wildness
         df += len(block) - 1
     shrinkage = min((len(usual) / df) ** 2 + 1e-4, 0.9)
     return ((1 - shrinkage) * scatter + shrinkage * np.diag(np.diag(scatter))) / df

@@ -12,7 +12,7 @@ from litjax._locate.prepare.roles import Columns
 from litjax._ranking.marginals import measure
 
 _CHANCE = 1e-3  # That gaps at random make any column's presence a variable.
-_NOTICEABLE = 0.2  # Of the rows. A smaller change is a hiccup of the logger.
+_NOTICEABLE, _HICCUP = 0.2, 2.5  # Any logger may lose this share of the rows, or this many.
 _HANDOVER = 0.05  # Of the rows: how far from a series' end its successor may start.
 _SAME_NAME, _SAME_LEVEL = 0.6, 3.0  # The likeness of names, and deviations between values.
 
@@ -33,25 +33,32 @@ def owner(name: Hashable) -> Hashable:
 
 
 def changed(columns: Columns, layout: Environments) -> Columns:
-    """The presence of each column whose share of gaps differs between environments."""
-    found: Columns = {}
-    for name, column in columns.items():
-        if not (there := ~np.isnan(column)).all():
-            seen, rows = layout.sum(there), layout.sizes
-            other = [
-                np.sum(n) - n if layout.control is None else n[layout.control] for n in (seen, rows)
-            ]
-            cells = np.array(np.broadcast_arrays(seen, rows - seen, other[0], other[1] - other[0]))
-            cells = cells.reshape(2, 2, -1)
-            expected = cells.sum(0) * cells.sum(1, keepdims=True) / cells.sum((0, 1))
-            deviance = 2 * (cells * np.log(cells.clip(1e-9) / expected.clip(1e-9))).sum((0, 1))
-            # Gaps come in runs, and the reference shows how long those are.
-            memory = measure(layout.split(there[:, None] * 1.0), layout.control).autocorrelation
-            log_p = log_chi2_tail(deviance * ((1 - memory) / (1 + memory)).clip(max=1), 1)
-            clear = log_p < np.log(_CHANCE / len(columns) / len(rows))
-            if (clear & (abs(seen / rows - other[0] / other[1]) > _NOTICEABLE)).any():
-                found[Presence(name)] = there.astype(np.float32)
-    return found
+    """The presence of each column whose share of gaps differs from the reference's."""
+    masks = ((name, ~np.isnan(column)) for name, column in columns.items())
+    cut = np.log(_CHANCE / max(len(columns), 1) / len(layout.sizes))
+    return {
+        Presence(name): there.astype(np.float32)
+        for name, there in masks
+        if not there.all() and _differs(there, layout, cut)
+    }
+
+
+def _differs(there: np.ndarray, layout: Environments, cut: float) -> bool:
+    """A G test of each environment, with rows worth what the reference's runs of gaps leave."""
+    seen, control = layout.sum(there), layout.control
+    own = np.array([seen, layout.sizes - seen])
+    other = own.sum(1, keepdims=True) - own if control is None else own[:, [control]]
+    cells = np.array(np.broadcast_arrays(own, other))
+    expected = cells.sum(0) * cells.sum(1, keepdims=True) / cells.sum((0, 1))
+    deviance = 2 * (cells * np.log(cells.clip(1e-9) / expected.clip(1e-9))).sum((0, 1))
+    usual = layout.split(there)[control or 0]
+    usual = usual[
+        : len(usual) - (usual != usual[-1])[::-1].argmax()
+    ]  # The last run may be the fault.
+    memory = measure([usual[:, None] * 1.0], 0).autocorrelation.clip(0)
+    clear = log_chi2_tail(deviance * (1 - memory) / (1 + memory), 1) < cut
+    lost = abs(seen - layout.sizes * other[0] / other.sum(0))
+    return bool((clear & (lost > np.maximum(_NOTICEABLE * layout.sizes, _HICCUP))).any())
 
 
 def join_renamed(columns: Columns) -> dict[Hashable, Hashable]:

@@ -52,25 +52,22 @@ def assign(
         column, role = frame.columns[name][order], given.get(name)
         if role in design.context.values():
             cast.context[name] = _described(name, column, frame, order)
-        elif role in ("category", "label"):
-            pass
-        elif column.dtype.kind != "f" and role:
-            column = _numbers(column)
-        elif column.dtype.kind != "f" or (name in frame.annotations and not role):
+        elif role is None and (column.dtype.kind != "f" or name in frame.annotations):
             role = _of_description(name, column)
-        if role in (None, "measurement", "total"):
-            column = column.astype(float, copy=False)
+        elif role in (None, "measurement", "total"):
+            column = _numbers(column)
             column = column if role == "measurement" else _without_codes(name, column, notes)
             role = role or _of_numbers(name, column, layout, frame.times is not None, design.chosen)
         if role in ("category", "identifier"):
             codes = pd.factorize(column, use_na_sentinel=False)[0]
             role = _of_levels(codes, layout, "text" if column.dtype.kind != "f" else "identifier")
-            cast.context.update({name: codes} if role == "category" else {})
+        if role in ("category", "time"):
+            cast.context[name] = codes if role == "category" else _numbers(column)
         elif role in VARIABLES:
             column = bookkeeping.rate(column, clock, layout) if role == "total" else column
             with np.errstate(over="ignore"):
                 narrow = column.astype(np.float32)  # Half the memory, where no digit is lost.
-            cast.measured[name] = narrow if np.array_equal(narrow, column) else column
+            cast.measured[name] = narrow if np.array_equal(narrow, column, True) else column
         if role in ("text", "label") and name not in given and name not in frame.annotations:
             notes.append(Note(role, (name,)))
         cast.roles[name] = str(role)
@@ -132,7 +129,7 @@ def _numbers(column: Any) -> np.ndarray:
     if column.dtype.kind == "M":
         return (column - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     if column.dtype.kind == "f":
-        return column
+        return column.astype(float, copy=False)
     levels = pd.to_numeric(np.array(column.categories, object), errors="coerce")
     if np.isnan(levels).any() and len(levels) != 2:
         raise InputError(
@@ -151,4 +148,4 @@ def _described(name: Hashable, column: Any, frame: Frame, order: Any) -> np.ndar
             f"of its rows, such as {frame.place(np.arange(len(gaps))[order][gaps][0])}. "
             "Fill those cells, or remove those rows."
         )
-    return pd.factorize(column)[0] if is_level else _numbers(column).astype(float)
+    return pd.factorize(column)[0] if is_level else _numbers(column)

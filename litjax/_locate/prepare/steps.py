@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from litjax._core.errors import InputError
+from litjax._core.errors import InputError, listing
 from litjax._core.notes import Note
 from litjax._locate.prepare import context as contexts
 from litjax._locate.prepare import covariates, depth, graph, imputation, presence, rows, scaling
@@ -16,12 +16,13 @@ from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.environments import Environments, arrange
 from litjax._locate.prepare.formulas import computed
 from litjax._locate.prepare.onset import SPLITS, find_onset
-from litjax._locate.prepare.roles import VARIABLES, Cast, Columns, assign, having
+from litjax._locate.prepare.roles import VARIABLES, Cast, assign, having
 from litjax._locate.prepare.study import Study
 from litjax._locate.prepare.table import Table
 from litjax._locate.prepare.tabulate import tabulate
 from litjax._tables import Frame
 
+_DITHER = 0.05  # The search takes a step without any noise for a single outlier.
 _STREAM = 7919  # Apart from the plain seeds with which users may have simulated the table.
 
 
@@ -30,7 +31,10 @@ def prepare(frame: Frame, design: Design, seed: int = 0) -> Study:
     generator = np.random.default_rng([seed, _STREAM])
     notes: list[Note] = []
     table, roles, onset = tabulated(frame, design, generator, notes)
-    table = rows.unsorted(rows.without_repeats(table, notes), generator, notes)
+    table = rows.without_repeats(table, notes)
+    for clock in having(roles, "time")[:1] if table.times is None else ():  # To show any drift.
+        table = table.take([np.argsort(own, kind="stable") for own in table.context[clock]])
+    table = rows.unsorted(table, generator, notes)
     table, precision, units = contexts.allow_for(rows.thinned(table, notes), roles, notes)
     groups = graph.grouping(table, frame.groups, design.groups, notes)
     known = graph.relate(design.edges, table, groups, notes)
@@ -65,22 +69,17 @@ def tabulated(
         notes += [Note(roles[name], (name,))] * (presence.Presence(name) not in present)
     for name, inputs in computed(columns, layout).items():
         if name not in design.roles:
-            roles[name], _, _ = (
-                "computed",
-                columns.pop(name),
-                present.pop(presence.Presence(name), 0),
-            )
-            notes.append(Note("computed", (name,), f"from {', '.join(map(repr, inputs))}"))
+            roles[name] = "computed"
+            del columns[name]
+            present.pop(presence.Presence(name), None)
+            notes.append(Note("computed", (name,), f"from {listing(inputs)}"))
     _transform(cast, design, layout, generator, notes)
     draw_beyond(columns, {n: side[order] for n, side in frame.bounds.items()}, layout, generator)
     columns |= present
     table = tabulate((*having(roles, *VARIABLES), *present), columns, layout, design, notes)
     split = {name: layout.split(column) for name, column in context.items()}
-    return (
-        replace(table, times=None if times is None else layout.split(times[order]), context=split),
-        roles,
-        onset,
-    )
+    times = None if times is None else layout.split(times[order])
+    return replace(table, times=times, context=split), roles, onset
 
 
 def _transform(
@@ -108,18 +107,15 @@ def _first_row(
     cast: Cast, design: Design, times: np.ndarray, generator: np.random.Generator
 ) -> int:
     """The first row of "after", sought in the series as the tests will see it."""
-    whole, half = Environments.of(["all"], [len(times)]), len(times) // 2
-    columns: Columns = {n: column for n, column in cast.measured.items() if scaling.varies(column)}
+    rows = len(times)
+    whole = Environments.of(["all"], [rows])
+    halves = Environments.of([0, 1], [rows // 2, rows - rows // 2], 0)
+    columns = {name: column for name, column in cast.measured.items() if scaling.varies(column)}
     _transform(cast._replace(measured=columns), design, whole, generator, [])
-    columns |= presence.changed(
-        cast.measured, Environments.of([0, 1], [half, len(times) - half], 0)
-    )
+    for name, there in presence.changed(cast.measured, halves).items():
+        columns[name] = generator.normal(there, _DITHER)
     if not columns or times[0] == times[-1]:
-        raise InputError(
-            "No numeric column varies over time. Check `time`, `columns` and `ignore`."
-        )
+        raise InputError("No numeric column varies over time. Check `time` and `columns`.")
     known = {name: cast.context[name] for name in having(cast.roles, "covariate")}
     row = find_onset(covariates.steadied(np.array([*columns.values()], float).T, known))
-    return max(
-        row, int(np.searchsorted(times, times[0], "right"))
-    )  # Rows of one time stay together.
+    return max(row, int((times == times[0]).sum()))  # Rows of one time stay together.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from litjax._core.notes import Note
-from litjax._invariance.clustered import assess_units
+from litjax._invariance import clustered
 from litjax._locate.prepare.table import Table
 from litjax._ranking import baseline
 from litjax._ranking.baseline import Baseline
@@ -91,9 +91,8 @@ class Study:
         """`worth` among all environments, less what the rows of one unit have in common."""
         if self.units is None:
             return self.worth(slice(None))
-        by_rows = 2 * np.mean([block.var(0) / len(block) for block in self.blocks], axis=0)
-        by_units = assess_units(self.blocks, self.units)[1] ** 2
-        return self.worth(slice(None)) * (by_rows / by_units).clip(max=1)
+        levels = clustered.cells(self.blocks, self.units)[0]
+        return self.worth(slice(None)) * clustered.worth(levels, self.table.control)
 
     @cached_property
     def raw(self) -> Baseline:

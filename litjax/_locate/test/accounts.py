@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from litjax._invariance.clustered import assess_units
+from litjax._invariance import clustered
 from litjax._invariance.distribution import assess_shape
 from litjax._invariance.mean_variance import TestResult, assess
 from litjax._invariance.selection import bonferroni
@@ -27,6 +27,8 @@ class Account(NamedTuple):
     Attributes:
         score: As in `TestResult`, and 0 where a column was not tested.
         log_p: As in `TestResult`. It counts all the tests of a variable, in every account.
+        strength: The log p-value by which the ranker compares variables. With units, it takes
+            their scatter as known, so that strong changes stay apart.
         kind: As in `TestResult`.
         shift: The change of the residual's mean, in the table's scaled units.
         error: Its standard error if nothing changed.
@@ -39,6 +41,7 @@ class Account(NamedTuple):
 
     score: np.ndarray
     log_p: np.ndarray
+    strength: np.ndarray
     kind: np.ndarray
     shift: np.ndarray
     error: np.ndarray
@@ -50,8 +53,8 @@ class Account(NamedTuple):
 
     @property
     def test(self) -> TestResult:
-        """The test alone."""
-        return TestResult(self.score, self.log_p, self.kind)
+        """The test, as the ranker sees it."""
+        return TestResult(self.score, self.strength, self.kind)
 
 
 def examine(
@@ -119,19 +122,21 @@ def _reach(sizes: Marginals, reference: int) -> np.ndarray:
 def account(study: Study, group: list[int], residuals: Residuals, test: TestResult) -> Account:
     """Put the residuals' sizes beside their test, over all active columns."""
     columns, control = residuals.columns, study.table.control
-    sizes = measure(
+    blocks, place = (
         [residuals.values[d] for d in group],
         None if control is None else group.index(control),
-        _worth(study, group, residuals),
-    ).at([place for place, d in enumerate(group) if d != control])
-    log_p, error = test.log_p, sizes.error * sizes.unit
+    )
+    sizes = measure(blocks, place, _worth(study, group, residuals))
+    sizes = sizes.at([at for at in range(len(group)) if at != place])
+    log_p, error, worth = test.log_p, sizes.error * sizes.unit, 1.0
     reference = sum(len(residuals.values[d]) for d in group if control in (None, d))
     margin = error * _reach(sizes, reference)
     if study.units is not None and len(columns):  # The test of rows gives way to that of units.
         units = [study.units[d][residuals.rows[d]] for d in group]
-        log_p, error = assess_units([residuals.values[d] for d in group], units)
-        log_p = bonferroni(log_p, 2)
-        margin = error * _student(np.inf)  # That error allows for few units already.
+        levels, spreads = clustered.cells(blocks, units)
+        log_p = bonferroni(clustered.assess_units(levels, spreads, place), 2)
+        error, margin = clustered.interval(levels)
+        worth = clustered.worth(levels, place).mean(0)
     strongest = np.argsort(-np.abs(residuals.slopes), axis=1, kind="stable")[:, :_PARENTS]
 
     def widened(values: np.ndarray, dtype: type = float, *depth: int) -> np.ndarray:
@@ -140,8 +145,9 @@ def account(study: Study, group: list[int], residuals: Residuals, test: TestResu
         return whole
 
     return Account(
-        score=widened(test.score),
+        score=widened(test.score * np.sqrt(worth)),
         log_p=widened(bonferroni(log_p, study.splits)),
+        strength=widened(bonferroni(test.log_p * worth, study.splits)),
         kind=widened(test.kind, np.int8),
         shift=widened(sizes.shift * sizes.unit),
         error=widened(error),
