@@ -17,7 +17,6 @@ _SHARE_OF_MEANS = 0.9  # Of the level. Units are few, so the likelier change get
 _RATIOS = np.geomspace(1e-4, 1e5, 31)  # A column that only differs between units is at the top.
 _PRIOR = 1 / (1 + _RATIOS**0.5)  # Flat in the logarithm, up to units as different as rows.
 _PRIOR_COLUMNS = 0.5  # What that prior is worth, beside the ratios of the other columns.
-_STEPS = 6  # Of learning the prior. More would fit it to the chance of a few columns.
 _CALM_UNITS = 6  # With fewer in the control, the other environments' units are needed too.
 _DWARFED = 6.0  # A ratio of mean squares that units drawn anew in each environment seldom reach.
 _WITHIN = 10  # With fewer spare rows, only the units' means are compared.
@@ -39,6 +38,10 @@ class Cells(NamedTuple):
     rows: np.ndarray
     means: np.ndarray
     variance: np.ndarray
+
+    def at(self, chosen: np.ndarray) -> "Cells":
+        """Some of the cells."""
+        return self._replace(**{key: getattr(self, key)[chosen] for key in self._fields[:-1]})
 
 
 class _Fit(NamedTuple):
@@ -71,8 +74,8 @@ def cells(blocks: Sequence[np.ndarray], units: Sequence[np.ndarray]) -> tuple[Ce
     unit, environment, rows = np.concatenate(keys, axis=1)
     stratum = unit * (2 * (np.bincount(unit)[unit] > 1).sum() > len(unit))
     variances, (level, spread) = squares / max((rows - 1).sum(), 1) + 1e-12, np.hstack(means)
-    several = (part[rows > 1] for part in (environment, stratum, rows, spread))
-    return Cells(environment, stratum, rows, level, variances[0]), Cells(*several, variances[1])
+    levels = Cells(environment, stratum, rows, level, variances[0])
+    return levels, levels._replace(means=spread, variance=variances[1]).at(rows > 1)
 
 
 def assess_units(levels: Cells, spreads: Cells, control: int | None) -> np.ndarray:
@@ -90,16 +93,14 @@ def differ(cells: Cells) -> np.ndarray:
     return log_chi2_tail(fit.left / cells.variance, fit.spare, within) * (fit.spare > 0)
 
 
-def respond(cells: Cells) -> np.ndarray:
-    """`bool[variables]`: where paired units share so much that the rest is an unequal response."""
-    paired, apart = (
-        _fit(own, cells.rows) for own in (cells, cells._replace(stratum=0 * cells.rows))
-    )
-    shared = (apart.left - paired.left) / max(apart.spare - paired.spare, 1)
-    return (
-        np.minimum(shared, paired.between / max(paired.df, 1)) * paired.spare
-        > _DWARFED * paired.left
-    )
+def distinct(cells: Cells) -> np.ndarray:
+    """Like `differ`, but paired units that share little count as different ones."""
+    unpaired = cells._replace(stratum=0 * cells.rows)
+    paired, apart = _fit(cells, cells.rows), _fit(unpaired, cells.rows)
+    bound, clearest = _DWARFED * paired.left / max(paired.spare, 1), differ(unpaired).argmin()
+    shared = (apart.left - paired.left) / max(apart.spare - paired.spare, 1) > bound
+    responds = paired.between / max(paired.df, 1) > bound  # To a change, and unequally.
+    return differ(cells) * ~(shared & responds) if shared[clearest] else differ(unpaired)
 
 
 def interval(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
@@ -142,11 +143,13 @@ def _plausible(cells: Cells, control: int | None) -> np.ndarray:
     Units may respond unequally to a change, so a control with enough of them is heard alone.
     """
     if (calm := cells.environment == control).sum() >= _CALM_UNITS and not cells.stratum.any():
-        cells = Cells(*(part[calm] for part in cells[:-1]), cells.variance)
+        cells = cells.at(calm)
     fits = [_fit(cells, 1 / (1 / cells.rows + ratio)) for ratio in _RATIOS]
     likelihood = np.array([-(f.left / cells.variance + f.log_determinant) / 2 for f in fits])
     prior = base = _PRIOR_COLUMNS * (_PRIOR / _PRIOR.sum())[:, None]
-    for _ in range(_STEPS):
+    for _ in range(
+        2 * len(cells.variance).bit_length()
+    ):  # More steps would fit a few columns' luck.
         own = softmax(likelihood + np.log(prior), axis=0)
         prior = base + (own.sum(1, keepdims=True) - own).clip(0)
     return log_softmax(likelihood + np.log(prior), axis=0)

@@ -281,9 +281,9 @@ def test_values_that_are_no_counts_and_no_names_are_named():
         locate(frame, size_factor=frame["x0"])
 
 
-def test_a_clock_needs_a_date_and_a_date_may_say_utc():
+def test_a_clock_may_pass_midnight_and_a_date_may_say_utc():
     frame, dates = incident(0, 15), pd.date_range("2025-03-01 21:00", periods=240, freq="min")
-    with pytest.raises(litjax.InputError, match="across midnight"):
-        litjax.locate(frame.assign(time=dates.strftime("%H:%M")), time="time", onset="auto")
+    clock = frame.assign(time=dates.strftime("%H:%M"))
+    assert litjax.locate(clock, time="time", onset="auto").targets == ("db",)
     report = litjax.locate(frame.assign(time=dates.astype(str) + " UTC"), time="time", onset="auto")
     assert "Onset: 2025-03-02 00:00:00 UTC" in str(report)

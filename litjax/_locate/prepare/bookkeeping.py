@@ -37,10 +37,11 @@ _TOTAL_NAME = re.compile(
 _GAUGE_NAME = re.compile(r"mem|rss|heap|size")  # A leak looks like a counter.
 _SIZE_NAME = re.compile(rf"byte|disk|{_GAUGE_NAME.pattern}")  # A gigabyte looks like a Unix time.
 _DATE_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
+_SUBJECTS = "subject|patient|donor|participant|individual|animal|mouse|rat"
 _ID_NAME = re.compile(
     r"(.*_)?(id|idx|uid|uuid|barcode)|unnamed_0|index_level_\d+|"
-    r"(index|row|sample|replicate|rep|run|trial|batch|plate|well|subject|patient|donor|serial|"
-    r"participant|animal|mouse|cage|litter|lot|lane|site|cohort|operator|machine|device|"
+    rf"(index|row|sample|replicate|rep|run|trial|batch|plate|well|{_SUBJECTS}|serial|"
+    r"cage|litter|lot|lane|site|cohort|operator|machine|device|"
     r"seq|sequence|step|frame|iteration|record)(_?(no|nr|num|number|index))?"
 )
 
@@ -100,6 +101,11 @@ def rate(total: np.ndarray, clock: np.ndarray, layout: Environments) -> np.ndarr
 def is_identifier(name: Hashable, column: np.ndarray) -> bool:
     """Whether a column holds integers under a name such as `batch` or `user_id`."""
     return bool(name == "" or _ID_NAME.fullmatch(_words(name))) and _is_whole(column)
+
+
+def names_subjects(name: Hashable) -> bool:
+    """Whether a column's name says that its levels are individuals, as `donor_id` does."""
+    return not set(_words(name).split("_")).isdisjoint(_SUBJECTS.split("|"))
 
 
 def _words(name: Hashable) -> str:

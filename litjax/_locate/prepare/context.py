@@ -12,7 +12,8 @@ from litjax._core.notes import Note
 from litjax._core.tails import log_chi2_tail
 from litjax._invariance import clustered
 from litjax._locate.prepare import covariates
-from litjax._locate.prepare.effects import is_effect
+from litjax._locate.prepare.bookkeeping import names_subjects
+from litjax._locate.prepare.effects import is_effect, means
 from litjax._locate.prepare.roles import having
 from litjax._locate.prepare.table import Table
 from litjax._ranking.marginals import measure
@@ -20,6 +21,7 @@ from litjax._ranking.marginals import measure
 _CLEAR, _SUSPECT = np.log(1e-3), np.log(0.1)  # Allowing for a category in vain costs little.
 _OVERLAP = 0.1  # A category that leaves less of a shift's precision all but restates the label.
 _COLUMNS = 10  # So many, of those that go most with a category, may decide it.
+_WIDEST = 500  # Among more columns, some show any category by themselves.
 _MOVED = 0.01  # The level at which a column is said to have moved, before the adjustment.
 
 
@@ -42,7 +44,7 @@ def allow_for(
     found = [name for name in having(roles, "category", "covariate") if name not in named]
     if found and not having(roles, "unit"):
         evidence = {name: _as_unit(table, name) for name in found}
-        if evidence[best := min(found, key=evidence.__getitem__)] < _SUSPECT:
+        if evidence[best := min(found, key=evidence.__getitem__)] < 0:
             roles[best] = "unit"
     for name in having(roles, "unit"):
         units = table.layout.split(np.unique_inverse(np.concatenate(adjusted.context[name]))[1])
@@ -57,7 +59,8 @@ def _role(table: Table, name: Hashable, others: list[Hashable]) -> str:
     """A covariate beside the `others`, an effect, or as yet just a category."""
     layout, codes = table.layout, np.concatenate(table.context[name])
     apart = [own + d * (codes.max() + 1) for d, own in enumerate(table.context[name])]
-    log_p = clustered.differ(clustered.cells(_filled(table), apart)[0])
+    log_p = clustered.differ(clustered.cells(_views(table, name), apart)[0])
+    log_p = log_p.reshape(-1, len(table.active)).min(0)
     counts = np.array([np.bincount(own, minlength=codes.max() + 1) for own in table.context[name]])
     expected = np.outer(layout.sizes, counts.sum(0)) / layout.sizes.sum()
     statistic = ((counts - expected) ** 2 / expected.clip(1e-9)).sum()
@@ -80,16 +83,29 @@ def _role(table: Table, name: Hashable, others: list[Hashable]) -> str:
 
 
 def _as_unit(table: Table, name: Hashable) -> float:
-    """The log p-value that the category's levels differ in no column, beyond what they share."""
+    """Below 0 if the category's levels differ in some column, beyond what they share."""
     levels = [len(np.unique(own)) for own in table.context[name]]
-    cells = clustered.cells(_filled(table), table.context[name])[0]
+    cells = clustered.cells(_views(table, name), table.context[name])[0]
+    if names_subjects(name):  # However alike they seem across environments, they are no batches.
+        cells = cells._replace(stratum=0 * cells.rows)
+    shared = cells.stratum.any()
     # With fewer, units cannot be told from the stages of a fault, or from those who respond to it.
-    least = 3 if cells.stratum.any() or _is_period(table, name) else 2
+    least = 3 if shared or _is_period(table, name) else 2
     if levels[table.control or 0] < least or np.median(levels) < 2:
         return 0.0
-    return float(
-        (clustered.differ(cells) * ~clustered.respond(cells)).min() + np.log(len(table.active))
-    )
+    log_p = clustered.distinct(cells).min() + np.log(len(table.active))
+    return float(log_p - (np.log(_MOVED) if shared else _SUSPECT))  # Shared ones may be batches.
+
+
+def _views(table: Table, name: Hashable) -> list[np.ndarray]:
+    """Each column alone and, if the rows allow, given the others, which shows its own noise."""
+    blocks, width = _filled(table), len(table.active)
+    if not 1 < width < min(table.layout.sizes.sum() / 5, _WIDEST):
+        return blocks
+    parts = zip(blocks, table.context[name], strict=True)
+    within = np.vstack([x - means(x, codes) for x, codes in parts])
+    precision = np.linalg.inv(within.T @ within / len(within) + 1e-4 * np.eye(width))
+    return [np.hstack([x, x @ (precision / np.diag(precision))]) for x in blocks]
 
 
 def _is_period(table: Table, name: Hashable) -> bool:

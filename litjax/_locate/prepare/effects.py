@@ -22,7 +22,7 @@ def is_effect(
         return False
     cell = np.unique_inverse(environment * _LEVELS + category).inverse_indices
     # Fisher's discriminant within the environments.
-    total, within = (values - _means(values, by) for by in (environment, cell))
+    total, within = (values - means(values, by) for by in (environment, cell))
     noise = within.T @ within + 1e-6 * len(values) * np.eye(values.shape[1])
     ratios, directions = np.linalg.eig(np.linalg.solve(noise, total.T @ total))
     score = values @ directions[:, ratios.real.argmax()].real
@@ -34,7 +34,7 @@ def is_effect(
 
     def normal(by: np.ndarray) -> float:
         """A log likelihood at its best power, less what its parameters gain by chance."""
-        variance = ((bent - _means(bent, by)) ** 2).mean(0) + 1e-12
+        variance = ((bent - means(bent, by)) ** 2).mean(0) + 1e-12
         return (jacobian - len(score) * np.log(variance) / 2).max() - len(np.unique(by)) / 2
 
     shares = np.bincount(cell)[cell] / np.bincount(environment)[environment]
@@ -47,7 +47,8 @@ def is_effect(
     return bool(effect > max(accounts + _MARGIN, helps + (-slack if uneven else slack)))
 
 
-def _means(values: np.ndarray, by: np.ndarray) -> np.ndarray:
+def means(values: np.ndarray, by: np.ndarray) -> np.ndarray:
+    """For each row of `values`, the mean of the rows with its code."""
     return np.transpose([np.bincount(by, own) / np.bincount(by).clip(1) for own in values.T])[by]
 
 

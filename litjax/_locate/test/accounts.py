@@ -134,7 +134,7 @@ def account(study: Study, group: list[int], residuals: Residuals, test: TestResu
     if study.units is not None and len(columns):  # The test of rows gives way to that of units.
         units = [study.units[d][residuals.rows[d]] for d in group]
         levels, spreads = clustered.cells(blocks, units)
-        log_p = bonferroni(clustered.assess_units(levels, spreads, place), 2)
+        log_p = bonferroni(clustered.assess_units(levels, spreads, place), TESTS_EACH)
         error, margin = clustered.interval(levels)
         worth = clustered.worth(levels, place).mean(0)
     strongest = np.argsort(-np.abs(residuals.slopes), axis=1, kind="stable")[:, :_PARENTS]
