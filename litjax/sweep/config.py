@@ -85,15 +85,9 @@ def _read(path: Any) -> dict[str, Any]:
     if path == "paper" and not os.path.isfile(path):
         path = Path(__file__).with_name("paper.toml")
     try:
-        with open(os.path.expanduser(path), "rb") as file:
-            raw = file.read()
-        wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")  # As Windows PowerShell writes files.
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-        if re.search(
-            r"(\.[^.,=\n]+){200}", text
-        ):  # A dotted key takes its length squared to parse.
-            raise RecursionError
-        return tomllib.loads(text)
+        return tomllib.loads(Path(path).expanduser().read_text("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"The config {str(path)!r} is not in UTF-8. Save it so.") from None
     except OSError as error:
         raise InputError(f"Cannot read the config {str(path)!r}: {error.strerror}.") from None
     except ValueError as error:

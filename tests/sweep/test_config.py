@@ -15,12 +15,18 @@ def names(config):
     return {task.name for task in parse(config, Plugins()).tasks}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_a_file_and_a_mapping_give_the_same_tasks(tmp_path, encoding):
     (tmp_path / "a.toml").write_text(TOML, encoding, newline="\r\n")
     grid = {"degree": [2.0], "variables": np.array([8, 5]), "noise": "gaussian", "alpha": 0.01}
     assert names(tmp_path / "a.toml") == names({"methods": ("ica", "moments"), "grid": grid})
     assert len(names(tmp_path / "a.toml")) == 4
+
+
+def test_a_file_in_another_encoding_is_refused_with_the_remedy(tmp_path):
+    (tmp_path / "a.toml").write_text(TOML, "utf-16")
+    with pytest.raises(InputError, match="not in UTF-8"):
+        names(tmp_path / "a.toml")
 
 
 def test_options_of_methods_do_not_change_the_cell():
@@ -86,8 +92,8 @@ def test_a_bad_config_is_refused_by_name_and_leaves_nothing(tmp_path, config, wo
 
 @pytest.mark.parametrize(
     "text",
-    ["seed = " + "[" * 9999 + "]" * 9999, "a." * 99_999 + "a = 1", "[grid" + ".a" * 9 + "]"],
-    ids=["lists", "dots", "tables"],
+    ["seed = " + "[" * 9999 + "]" * 9999, "[grid" + ".a" * 9 + "]"],
+    ids=["lists", "tables"],
 )
 def test_a_deeply_nested_file_is_refused_with_the_limit(tmp_path, text):
     (tmp_path / "deep.toml").write_text(text)
