@@ -124,16 +124,16 @@ def _merge_spellings(labels: pd.Categorical, request: Request) -> pd.Categorical
     return recode(labels.codes, levels)
 
 
-def restrict(labels: Any, rows: np.ndarray, sheet: Sheet, request: Request) -> pd.Categorical:
-    """The labels of `rows`, without the environments that have lost all of theirs."""
+def restrict(labels: Any, rows: Any, skip: Any, sheet: Sheet, request: Request) -> pd.Categorical:
+    """The labels of `rows`, without the environments of only summaries, `skip`, or no numbers."""
     if len(unlabelled := rows[labels.codes[rows] < 0]):
         raise InputError(
             f"The environment label is missing in {sheet.place(unlabelled[0])}, and in "
             f"{len(unlabelled) - 1:,} more. Label every row, or remove those rows."
         )
-    sizes = (own.value_counts().to_numpy() for own in (labels, labels[rows]))
-    for label, before, after in zip(labels.categories, *sizes, strict=True):
-        if not before:
+    sizes = (own.value_counts().to_numpy() for own in (labels, labels[~skip], labels[rows]))
+    for label, written, before, after in zip(labels.categories, *sizes, strict=True):
+        if not written:
             raise InputError(f"There are no rows in environment {label!r}. Leave it out.")
         if not after and before > 1:  # The label of a single row may be the text of a footer.
             request.note("lost", [repr(label)])

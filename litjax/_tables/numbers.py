@@ -13,6 +13,8 @@ MISSING += ["nil", "missing", "\\n", "-", "--", "\u2013", "\u2014", "?", "."]
 UNSAVED = "=(no saved value)"  # Stands for a formula that was never calculated.
 READINGS = 10  # So many different numbers are measurements, not the names of a few levels.
 _FLAGS = ["false", "true", "no", "yes", "off", "on", "down", "up", "closed", "open"]
+_FLAGS += ["f", "t", "n", "y", "disabled", "enabled", "inactive", "active", "stopped", "running"]
+_FLAGS += ["falsch", "wahr", "faux", "vrai", "falso", "verdadero", "nein", "ja", "non", "oui"]
 _SAMPLE = 1000
 
 _NUMBER = r"(?i)^[+-]?(([1-9]\d{{0,2}}([{} '\x{{2019}}]\d{{3}})+|\d+)({}\d*)?|{}\d+)(e[+-]?\d+)?$"
@@ -21,6 +23,7 @@ _RESPELLINGS = (
     (r"^'|^=\"|\"$|^[<>≤≥]=? ?", ""),  # What keeps a number as text in a spreadsheet, or bounds it.
     ("(^|[eE])[\u2212\u2013]", r"\1-"),
     (r"^\((.+)\)$|^([\d.,]+)-$", r"-\1\2"),  # Negative numbers in accounts.
+    (r"(\d) ?([kKMG]i?|Mil) (\pL)", r"\1 \2\3"),  # A dashboard writes 1.2K req/s.
     (r"^([+-]?)(\p{Sc}) ?(.*\d)(.*)", r"\1\3\4\2"),  # A currency is a unit.
 )
 # Most letters need a space before them, since 1a and 2a are more likely names.
@@ -167,7 +170,7 @@ def _scales(units: list[str], values: np.ndarray, codes: np.ndarray) -> np.ndarr
         values[codes == units.index("")]
     ):
         return None
-    for base in (units[0][start:] for start in range(len(units[0]) + 1)):
+    for base in (units[0][start:] for start in range(len(units[0]), -1, -1)):
         if all(unit.endswith(base) and unit.removesuffix(base) in _PREFIXES for unit in units):
             return np.array([_PREFIXES[unit.removesuffix(base)] for unit in units], float)
     return None

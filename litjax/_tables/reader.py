@@ -14,7 +14,7 @@ from litjax._tables.aligning import are_concurrent
 from litjax._tables.frame import Columns, Frame
 from litjax._tables.names import fold
 from litjax._tables.request import Request
-from litjax._tables.samples import measured, summaries
+from litjax._tables.samples import measured, repeats, summaries
 from litjax._tables.sheet import Sheet, stack
 from litjax._tables.sources import gather
 from litjax._tables.times import read_times
@@ -49,6 +49,8 @@ def _read(data: Any, request: Request) -> Frame:
     time = None if request.time is None else sheet.find(request.time)
     naming = [sheet.find(name) for name in request.names_from]
     values = [sheet.find(request.values_from)] if long else []
+    for part in (p for p in sheets if time is not None and p.rows and not p.has(time)):
+        raise InputError(f"{part.origin} has no column {time!r}. Name the times alike in all.")
     keys = {*named, *naming, *values, time}
     if long or several:  # `columns` and `ignore` may hold names that do not exist yet.
         taken = request.keys | {fold(name) for name in request.ignore}
@@ -65,15 +67,19 @@ def _read(data: Any, request: Request) -> Frame:
         found = labels.from_given(sheet, request.environment, tables, titles, rows)
     else:
         found = labels.recode(0 * tables, ["all"])
-    found = labels.restrict(found, rows, sheet, request)
+    found = labels.restrict(found, rows, skip, sheet, request)
     sheet, onset = sheet.take(rows), None
     about = pd.DataFrame({"table": tables[rows], "label": found}, rows)  # Indexed by source row.
+    if long or several:
+        headers = pd.factorize(pd.Series([frozenset(part.names) for part in sheets]))[0]
+        context = [sheet.find(name) for name in request.context if sheet.has(name)]
+        apart = [*naming, *context, *(free if time is None else [time])]
+        again = repeats(sheet, about.assign(header=headers[about["table"]]), apart, values + free)
+        request.note("again", np.flatnonzero(again), place=sheet.place)
+        sheet, about = sheet.take(np.flatnonzero(~again)), about[~again]
     if time is not None:
-        series = [
-            about["table"],
-            found.codes,
-            *(labels.encode(sheet.cells(n)).codes for n in naming),
-        ]
+        series = ["table", about["label"].array.codes]
+        series += [labels.encode(sheet.cells(name)).codes for name in naming]
         about["time"], onset = read_times(sheet, time, about.groupby(series).indices, request)
 
     concurrent = several and are_concurrent(about, titles)
@@ -112,7 +118,8 @@ def _settle(sheet: Sheet, request: Request) -> Request:
         raise InputError("`onset` takes the place of `environment`. Give only one of them.")
     if sheet.form == "prometheus":  # The labels that tell its series apart, then the metric's name.
         taken = {"time", "value", "__name__", *request.keys, *request.ignore}
-        names = [n for n in sheet.names if n not in taken and len(pd.unique(sheet.cells(n))) > 1]
+        free = {name: pd.Series(sheet.cells(name)) for name in sheet.names if name not in taken}
+        names = [name for name, cells in free.items() if cells.nunique(dropna=False) > 1]
         names = request.names_from or names + ["__name__"] * sheet.has("__name__")
         return replace(request, names_from=names, values_from="value", time=request.time or "time")
     if bool(request.names_from) != (request.values_from is not None):

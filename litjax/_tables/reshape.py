@@ -72,7 +72,7 @@ def join(
         start += part.rows
         for name in own[code]:
             parts = (title, name)[::order]
-            if len(own[code]) == 1 and _VALUES.fullmatch(fold(name)):
+            if len(own[code]) == 1 and (_VALUES.fullmatch(fold(name)) or fold(name) == fold(title)):
                 parts = (title,)
             elif unique and (":" in str(name) or isinstance(title, int)):
                 parts = (name,)  # It already says whose it is, or its table has no title.

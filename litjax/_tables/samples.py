@@ -16,6 +16,7 @@ from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
 
 _SURE = r"(?:grand |sub-?)?totals?|sum|mean|average|avg|median|st\w*\.? ?dev\w*|sd|sem"
+_SURE += "|summe|gesamt|mittelwert|somme|moyenne|promedio|合計|平均"
 # These also name samples and standards, so they count only beside a sure one.
 _POSSIBLE = r"std|se|r?cv|rsd|var\w*|min\w*|max\w*|range|count|n|(?:25|50|75)%|st\w*\.? err\w*"
 _SUMMARY = re.compile(rf"(.*?)(?<![^\W_])(?:({_SURE})|{_POSSIBLE})(?![^\W_])(.*)")
@@ -74,3 +75,28 @@ def measured(sheet: Sheet, names: list[Hashable], skip: np.ndarray, request: Req
     request.note("summary", np.flatnonzero(skip), place=sheet.place)
     request.note("blank", blank[filled[blank]], place=sheet.place)
     return np.flatnonzero(~skip & ~np.isin(np.arange(sheet.rows), blank))
+
+
+def repeats(sheet: Sheet, about: pd.DataFrame, keys: list[Any], others: list[Any]) -> np.ndarray:
+    """`bool[rows]`: those written again, as where exports overlap.
+
+    They count only if `keys` tell a table's other rows apart, since coarse values repeat by chance.
+    Tables that differ at any shared time are different series.
+    """
+    stamps = _refine(about["label"].array.codes, sheet, keys)
+    rows = _refine(about.groupby([stamps, "header"]).ngroup().to_numpy(), sheet, others)
+    found = about.assign(stamp=stamps, row=rows)
+    for scope in ([], ["table"]):
+        if (again := found.duplicated([*scope, "row"])).equals(found.duplicated([*scope, "stamp"])):
+            return again.to_numpy()
+    return np.zeros(sheet.rows, bool)
+
+
+def _refine(codes: np.ndarray, sheet: Sheet, names: list[Any]) -> np.ndarray:
+    """Split the rows that share a code by their cells in these columns."""
+    for name in names:
+        if np.bincount(codes).max() > 1:
+            cells = pd.Series(sheet.cells(name))
+            own = pd.factorize(cells.astype(str) if cells.dtype == object else cells)[0]
+            codes = pd.factorize(own + codes.astype(int) * (sheet.rows + 1))[0]
+    return codes

@@ -55,6 +55,8 @@ def gather(data: Any, request: Request) -> tuple[list[Sheet], list[Hashable], st
         titles.append(title)
     if request.layer is not None and any(sheet.form != "anndata" for sheet in sheets):
         raise InputError("`layer` applies only to AnnData and h5ad files. Leave it out.")
+    if len({sheet.form == "prometheus" for sheet in sheets}) > 1:
+        raise InputError("Prometheus replies cannot be joined with other tables. Export all alike.")
     if not any(sheet.rows for sheet in sheets):
         raise InputError("The data are empty: there are no rows. Pass a row for each sample.")
     source = ", ".join("standard input" if name == "-" else name for name in files)

@@ -22,8 +22,7 @@ _ZONE = r":[\d.]+ ?([+-]\d\d(:?\d\d)?|Z|UTC)\b"
 _OFFSET = r":[\d.]+ ?[+-](0[1-9]|1\d|00:?[1-9])"
 # Go follows an offset with the zone's name and a monotonic clock. Kibana writes @ before the time.
 _RESPELLINGS = [(r"( [+-]\d{4}) .*| UTC$| @|^\s+|\s+$", r"\1"), (r"(:\d\d),(\d)", r"\1.\2")]
-# Units in a second, and the second of zero: Unix time in four units, and a spreadsheet's days.
-_EPOCHS = [(1, 0), (1e3, 0), (1e6, 0), (1e9, 0), (1 / _DAY, -25569 * _DAY)]
+_SERIAL = 25569  # The day of 1970-01-01 in a spreadsheet.
 
 
 def as_moments(cells: Any) -> np.ndarray | None:
@@ -59,11 +58,14 @@ def read_times(
         if 2 * _gaps(times) > len(times):
             times, onset = _calendar(cells, written, onset, name, request)
         elif given and np.isnan(onset):
-            times, onset = _epoch(times, _dates(written, False)[0])
+            dates, date = _epoch(times), _dates(written, False)[0]
+            times, onset = (times, onset) if _gaps(dates) else (dates, date)
+        elif 1e9 < times.min() < times.max() / 500 and times.min() < 9e9:  # Seconds beside ms.
+            times, onset = _epoch(times), _epoch(np.array([onset]))[0]
     if (gaps := ~np.isfinite(times)).any():
         raise InputError(
             f"Column {name!r} is missing a date or a number in {gaps.sum():,} of its rows: it has "
-            f"{sheet.quote(name, gaps.argmax())}. Fill those cells, or remove those rows."
+            f"{sheet.quote(name, gaps.argmax())}. Write all as numbers or as 2024-01-31 09:00."
         )
     runs = list(series.values())
     if clock and np.ptp(times) > _DAY / 2 and times.max() < _DAY:
@@ -111,13 +113,11 @@ def _across_midnight(seconds: np.ndarray, name: Hashable) -> np.ndarray:
     return seconds + direction * _DAY * turns.cumsum()
 
 
-def _epoch(numbers: np.ndarray, onset: Any) -> tuple[np.ndarray, Any]:
-    """Numbers as dates, by the count under which they hold an onset that is a date."""
-    second = (onset - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    for units, zero in _EPOCHS:
-        if (seconds := numbers / units + zero).min() < second <= seconds.max() < 9e9:
-            return _from_seconds(seconds.round(3) if zero else seconds), onset
-    return numbers, np.nan
+def _epoch(numbers: Any) -> Any:
+    """Unix times in seconds to nanoseconds, or a spreadsheet's days, each told by its size."""
+    seconds = numbers / 1000.0 ** np.digitize(numbers, [1e11, 1e14, 1e17])
+    seconds = np.where(numbers < 1e5, np.round((numbers - _SERIAL) * _DAY, 3), seconds)
+    return _from_seconds(np.where(abs(seconds) < 9e9, seconds, np.nan))
 
 
 def _calendar(

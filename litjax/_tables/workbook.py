@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Hashable, Iterator
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import IO, Any
 from zipfile import ZipFile
 
 from litjax._tables import limits
 from litjax._tables.grid import Grid
-from litjax._tables.header import HEAD_ROWS, find_header
+from litjax._tables.header import HEAD_ROWS, NUMERIC, find_header
 from litjax._tables.names import fold, is_name
 from litjax._tables.numbers import UNSAVED
 from litjax._tables.request import Request
@@ -31,12 +31,14 @@ def read_workbook(
         heads = {page: list(islice(_rows(page, formulas), HEAD_ROWS)) for page in pages}
         filled = [page for page in pages if any(map(any, heads[page]))] or pages[:1]
         chosen = [page for page in filled if page.sheet_state == "visible"] or filled
+        chosen = [p for p in chosen if any(map(NUMERIC.match, chain(*heads[p])))] or chosen
         keyed = [p for p in chosen if any(request.keys <= {*map(fold, row)} for row in heads[p])]
         if request.onset is not None:
             chosen = keyed or chosen[:1]
         elif request.label_names and keyed:  # A table goes on in sheets with the same header.
-            headers = [{*map(fold, find_header(heads[p], request.keys).names)} for p in keyed]
-            chosen = [page for page, own in zip(keyed, headers, strict=True) if own == headers[0]]
+            tables = [p for p in keyed if not _is_summary(heads[p], request)] or keyed
+            headers = [{*map(fold, find_header(heads[p], request.keys).names)} for p in tables]
+            chosen = [page for page, own in zip(tables, headers, strict=True) if own == headers[0]]
             request.note("stacked", chosen[1:], place=lambda page: f"{page.title!r} of {origin}")
         elif single or (request.label_names and is_name(request.environment)):
             chosen = (keyed or chosen)[:1]
@@ -56,6 +58,14 @@ def read_workbook(
                 done += len(block)
             sheets[page.title] = grid.finish()
     return sheets
+
+
+def _is_summary(head: list[list[str]], request: Request) -> bool:
+    """Whether a short sheet has one row for each label, as a table of means does."""
+    header, wanted = find_header(head, request.keys), set(map(fold, request.label_names))
+    at = [j for j, name in enumerate(header.names) if fold(name) in wanted]
+    labels = [tuple(row[j] for j in at if j < len(row)) for row in head[header.skip :] if any(row)]
+    return 1 < len(set(labels)) == len(labels) and len(head) < HEAD_ROWS
 
 
 def _survey(archive: ZipFile) -> bool:

@@ -19,6 +19,8 @@ WORDING = {
     "short": "Rows with fewer cells than the header were filled with missing values: {}. "
     "Check that the file is whole.",
     "summary": "Skipped as summaries, such as Total or Mean: {}. Rename a row to keep it.",
+    "again": "Rows that were written twice were read once: {}. "
+    "Add a column that tells them apart if they are different samples.",
     "blank": "Rows without a number were skipped: {}. Check the export if they should hold data.",
     "lost": "Every number is missing in environment {}. Check the export.",
     "joined": "Labels that differ only in case, spacing or a full stop were read as the first: {}. "

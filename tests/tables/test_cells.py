@@ -38,6 +38,7 @@ SCALED = {
     "bytes": (["B", "KiB", "MiB"], 1024),
     "rates": (["kB/s", "MB/s"], 1000),
     "doses": (["nM", "uM", "mM"], 1000),
+    "quantities": (["Ki", "Mi", "Gi"], 1024),
 }
 
 
@@ -53,9 +54,10 @@ def test_units_of_one_kind_are_converted(kind, said):
         assert commonest[-1] + ")" in said(raw)
 
 
-def test_thousands_beside_plain_numbers():
+@pytest.mark.parametrize("form", ["{} {}", "{}{}", "{}{} req/s", "{} {} ops/s"])
+def test_thousands_beside_plain_numbers(form):
     values = np.random.default_rng(1).normal(900, 100, ROWS)
-    for data in sources(list(map(prefixed(["", "K"], 1000), values))):
+    for data in sources([form.format(*((x / 1000, "K") if x > 999 else (x, ""))) for x in values]):
         np.testing.assert_allclose(read(data, LABELS).columns["y"], values, 1e-6)
 
 
@@ -119,7 +121,9 @@ def test_durations_are_seconds(form):
         np.testing.assert_allclose(read(data, LABELS).columns["y"], [np.nan, *seconds[1:]])
 
 
-@pytest.mark.parametrize("pair", [(False, True), ("OFF", "on"), ("No", "Yes"), ("closed", "open")])
+@pytest.mark.parametrize(
+    "pair", [(False, True), ("OFF", "on"), ("No", "Yes"), "NY", "ft", ("FALSCH", "WAHR")]
+)
 def test_signals_are_numbers(pair):
     state = np.random.default_rng(1).integers(2, size=ROWS)
     for data in sources([None, *(pair[bit] for bit in state[1:])]):

@@ -232,7 +232,7 @@ SUMMARIES = {
 }
 
 
-@pytest.mark.parametrize("words", [["Total"], ["Mean", "SD", "n"], ["SD"], ["Subtotal"]])
+@pytest.mark.parametrize("words", [["Total"], ["Mean", "SD", "n"], ["SD"], ["Summe"]])
 @pytest.mark.parametrize("place", SUMMARIES)
 def test_summaries_of_each_group_are_skipped(words, place, frame, save, assert_holds, said):
     rows = []
@@ -247,6 +247,7 @@ def test_summaries_of_each_group_are_skipped(words, place, frame, save, assert_h
         table = read(data, "condition", columns=list(frame))
         assert_holds(table, frame)
         assert f"Mean: {first} of" in said(table)
+        assert "is missing" not in said(table)
 
 
 @pytest.mark.parametrize("form", ["total", "empty rows", "repeated header", "summaries"])
@@ -323,6 +324,7 @@ def test_workbooks(frame, tmp_path, assert_holds, said):
     assert_holds(table, frame)
     assert "not read: sheet 'notes'" in said(table)
     with pd.ExcelWriter(tmp_path / "many.xlsx") as book:
+        pd.DataFrame({"About": ["this"]}).to_excel(book, sheet_name="notes", index=False)
         for label, part in frame.groupby("condition"):
             part.drop(columns="condition").to_excel(book, sheet_name=label, index=False)
     assert_holds(read(tmp_path / "many.xlsx"), frame)
@@ -331,7 +333,8 @@ def test_workbooks(frame, tmp_path, assert_holds, said):
 def test_a_table_goes_on_in_sheets_with_its_header(frame, tmp_path, assert_holds, said):
     with pd.ExcelWriter(tmp_path / "a.xlsx", engine="openpyxl") as book:
         frame[:25].to_excel(book, sheet_name="one", index=False)
-        frame.groupby("condition").mean().add_prefix("mean ").to_excel(book, sheet_name="means")
+        frame.groupby("condition").mean().to_excel(book, sheet_name="means")
+        frame.set_index("condition").add_prefix("log ").to_excel(book, sheet_name="logs")
         frame[25:].iloc[:, ::-1].to_excel(book, sheet_name="two", index=False)
         frame.to_excel(book, sheet_name="old", index=False)
         book.sheets["old"].sheet_state = "hidden"

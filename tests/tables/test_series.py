@@ -234,7 +234,35 @@ def test_files_that_follow_one_another_are_stacked(series, numbers, assert_holds
     assert_holds(read([series[30:], series[:30]], **AT), numbers)
     assert len(read([series, series], time="when").labels) == 120
     with pytest.raises(InputError, match="'c' come after the others"):
-        read({"a": series[:30], "b": series[:30], "c": series[30:]}, **AT)
+        read({"a": series[:30], "b": series[:30].assign(mek=1), "c": series[30:]}, **AT)
+
+
+@pytest.mark.parametrize("shared", [1, 10, 50])
+def test_exports_that_overlap_give_each_row_once(shared, series, numbers, assert_holds, said):
+    parts = series[: 5 + shared], series[5:]
+    long = [part.melt("when", var_name="metric") for part in parts]
+    for data, keywords in [(parts, {}), (long, LONG), ([pd.concat(long)], LONG)]:
+        for form in (data, list(map(as_file, data))):
+            assert_holds(raw := read(form, **AT, **keywords), numbers)
+            assert "written twice" in said(raw)
+    raw = read({"db": pd.concat(parts), "api": series.assign(mek=1)}, **AT)
+    np.testing.assert_array_equal(raw.columns["db:mek"], numbers["mek"])
+
+
+def test_rows_that_agree_by_chance_are_kept():
+    bits = np.arange(60) > np.c_[[57, 58]]
+    raw = read({n: {"when": STAMPS, "up": own} for n, own in zip("ab", bits, strict=True)}, **AT)
+    np.testing.assert_array_equal([raw.columns["a:up"], raw.columns["b:up"]], bits)
+    days = [{"when": [day] * 60, "up": own} for day, own in enumerate(bits)]
+    np.testing.assert_array_equal(read(days, **AUTO).columns["up"], bits.ravel())
+
+
+@pytest.mark.parametrize("onset", [STAMPS[40], SECONDS[40], SECONDS[40] * 1000, "auto"])
+def test_files_may_count_time_in_different_units(onset, numbers, assert_holds):
+    parts = {n: numbers[[n]].assign(when=SECONDS * 1000**j) for j, n in enumerate(numbers)}
+    assert_holds(raw := read(parts, time="when", onset=onset), numbers)
+    np.testing.assert_array_equal(raw.times, STAMPS)
+    assert raw.onset == (None if onset == "auto" else STAMPS[40])
 
 
 @pytest.mark.parametrize("named", [[], ["cpu"], ["cpu", "p99"]])
@@ -262,6 +290,10 @@ BAD = {
     ),
     "'when' is missing a date.*'late' in row 59": lambda s: read(
         s.assign(when=[*CLOCKS["ISO"][:59], "late"]), **AT
+    ),
+    "environment 1 has no column 'when'": lambda s: read([s, s.drop(columns="when")], **AT),
+    "Prometheus replies cannot": lambda s: read(
+        [s, io.StringIO(reply([({}, s.set_index("when")["mek"])]))], **AT
     ),
     "Did you mean 'cells'": lambda s: read(s, context=["cell"], **AT),
     "needs both": lambda s: read(s, names_from="cells", **AT),
