@@ -12,23 +12,24 @@ from litjax.sweep.figures import MEASURES
 STYLES = {
     "litjax": ("#d55e00", "*"),
     "litjax moments": ("#e69f00", "*"),
+    "litjax latents": ("#a50f15", "*"),
     "litjax strict": ("#a50f15", "*"),
     "LIT (ica)": ("#222222", "P"),
     "LIT (contrastive)": ("#cc79a7", "P"),
     "ica": ("#999999", "d"),
     "contrastive": ("#6a51a3", "d"),
-    "moments": ("#e69f00", "*"),
     "marginal test": ("#999999", "o"),
     "CITE": ("#0072b2", "s"),
     "PreDITEr": ("#56b4e9", "D"),
     "UT-IGSP": ("#009e73", "^"),
-    "UT-IGSP tuned": ("#009e73", ">"),
     "GnIES": ("#cc79a7", "v"),
     "FCI-JCI": ("#8c6d31", "X"),
     "iSCAN": ("#6a51a3", "p"),
 }
 LIT = ["LIT (ica)", "LIT (contrastive)", "ica", "contrastive"]
-_UNDRAWN = ["moments", "marginal test", "UT-IGSP tuned"]  # They would crowd the paper's figures.
+_UNDRAWN = (
+    "litjax (?:moments|latents)|marginal test|.* tuned"  # They would crowd the paper's figures.
+)
 
 
 def in_order(methods: Any) -> list[str]:
@@ -83,7 +84,7 @@ def accuracy_against_time(summary: pd.DataFrame) -> Figure:
 
 def paper_grid(summary: pd.DataFrame) -> Figure:
     """One setting's means and quartiles: a row per number of environments, a column per score."""
-    summary = summary[~summary["method"].isin(_UNDRAWN)]
+    summary = summary[~summary["method"].str.fullmatch(_UNDRAWN)]
     groups, methods = summary.groupby("environments"), in_order(summary["method"])
     figure = Figure(figsize=(10.5, 1 + 2.5 * len(groups)), layout="constrained")
     grid = figure.subplots(len(groups), len(MEASURES), sharex=True, sharey=True, squeeze=False)

@@ -22,9 +22,9 @@ models, failures, time and threshold.
 _PAPER = """## The paper's grid
 
 The tables give mean F1 over the sizes at each number of environments, then precision and recall
-over all cells. In the figures, lines are means and bars join the quartiles. A count of tests is the
-mean number of independence tests (LIT) or of estimates of a precision difference (CITE, PreDITEr),
-with the paper's count in brackets.
+over all cells where the method ran. In the figures, lines are means and bars join the quartiles. A
+count of tests is the mean number of independence tests (LIT) or of estimates of a precision
+difference (CITE, PreDITEr), with the paper's count in brackets.
 """
 
 
@@ -32,6 +32,8 @@ def write(results: dict[str, Results], folder: Path) -> Path:
     """Write `results.md`, `results.csv` and the figures. The sweep `paper` gets its own form."""
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     summaries = {name: _named(own.summary) for name, own in results.items()}
+    for name, own in summaries.items():  # These may have run on an accelerator.
+        own.loc[own["method"].isin(figures.LIT) | (name == "paper"), "seconds"] = None
     columns = [*_KEPT, "seconds", "ci_tests"]
     whole = pd.concat(each.reindex(columns=columns) for each in summaries.values())
     whole.to_csv(folder / "results.csv", index=False, float_format="%.4g")
@@ -47,7 +49,10 @@ def write(results: dict[str, Results], folder: Path) -> Path:
 
 
 def _named(frame: pd.DataFrame) -> pd.DataFrame:
-    """With a column `cell`: the setting, the sizes, and what else is not at its default."""
+    """With a column `cell`: the setting, the sizes, and what else is not at its default.
+
+    A method that runs with the paper's preset is named LIT.
+    """
 
     def name(row: pd.Series) -> str:
         defaults = vars(SETTINGS[row["setting"]].defaults)
@@ -58,7 +63,9 @@ def _named(frame: pd.DataFrame) -> pd.DataFrame:
         size = "x".join(str(row[key]) for key in _SIZES)
         return f"{row['setting']} {size} {told}".strip()
 
-    return frame.assign(cell=frame.astype(object).apply(name, axis=1))
+    published = frame.get("preset", pd.Series(index=frame.index)) == "paper"
+    method = frame["method"].mask(published, "LIT (" + frame["method"] + ")")
+    return frame.assign(cell=frame.astype(object).apply(name, axis=1), method=method)
 
 
 def _markdown(frame: pd.DataFrame) -> str:
@@ -73,7 +80,7 @@ def _by_method(summary: pd.DataFrame, index: str) -> pd.DataFrame:
 
 
 def _race(summary: pd.DataFrame, leads: pd.DataFrame, folder: Path) -> Iterator[str]:
-    lit = summary["method"].isin(figures.LIT)  # Not raced against time: it may have run on a GPU.
+    lit = summary["method"].isin(figures.LIT)
     timed = figures.accuracy_against_time(summary[~lit])
     timed.savefig(folder / "figures/accuracy-time.png", dpi=110)
     peers = leads[~leads["method"].str.startswith(OURS) & ~leads["method"].isin(figures.LIT)]

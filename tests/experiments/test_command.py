@@ -42,8 +42,9 @@ def test_a_peer_is_tuned_on_other_models_and_reported(tmp_path):
 def test_the_papers_grid_takes_the_rows_already_in_its_folder(tmp_path):
     grid = 'grid = { setting = "paper_linear", variables = 5, samples = 100 }'
     (tmp_path / "paper.toml").write_text(f'repeats = 2\nmethods = "moments"\n{grid}')
-    earlier = tomllib.loads(f'repeats = 2\nmethods = {{ name = "LIT (ica)", jit = false }}\n{grid}')
-    own = {"LIT (ica)": lambda x, key: {"targets": x[0, 0] < 1e9, "ci_tests": 7}}
+    method = {"name": "ica", "method": "own", "preset": "paper"}
+    earlier = tomllib.loads(grid) | {"repeats": 2, "methods": method}
+    own = {"own": lambda x, key, **options: {"targets": x[0, 0] < 1e9, "ci_tests": 7}}
     sweep.run(earlier, tmp_path / "paper", progress=False, methods=own)
     main([str(tmp_path / "paper.toml"), "--out", str(tmp_path)])
     page = (tmp_path / "report" / "results.md").read_text(encoding="utf-8")
