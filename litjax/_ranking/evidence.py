@@ -17,6 +17,7 @@ Pieces = Iterator[tuple[str, np.ndarray]]
 
 _EXPLAINERS = 16  # Of the columns that moved most, each is tried as the one cause of the others.
 _CLEAR = 0.01  # The level at which a test rejects here, so that no probability depends on `alpha`.
+_PAST = 1 + 1e-9  # Deviations. A step between two environments lies at exactly 1 from their mean.
 _MARGIN = 0.25  # In deviations. A row further than this beyond the control's range is outside it.
 
 
@@ -107,7 +108,9 @@ def of_rows(blocks: Blocks, control: int | None, alone: Marginals) -> Pieces:
     yield from sizes("shift beside typical drift", np.abs(shift) / (typical + alone.error / 2))
     yield from sizes("shift beside furthest drift", np.abs(shift) / (furthest + alone.error / 2))
     yield from sizes("early shift", early)
-    yield from sizes("extreme", np.maximum(highest / (high + 1), lowest / (low - 1)).clip(0))
+    yield from sizes(
+        "extreme", np.maximum(highest / (high + _PAST), lowest / (low - _PAST)).clip(0)
+    )
     yield "outside", np.tanh(outside / (1 + 2 * count / len(usual)))
     yield "share outside", outside / count
     yield "stayed outside", outside / np.maximum(count - first, 1)

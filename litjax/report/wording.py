@@ -24,8 +24,6 @@ _WORDING = reading_notes.WORDING | {
     "To keep those values, call the column a measurement in `roles`.",
     "accounted": "A column that describes the rows accounts for a difference in {}. "
     "To count that difference as a change, list the column in `ignore`.",
-    "flat": "Constant in some environments only: {}. "
-    "That is a change in itself: check for a stuck sensor or a clamped value.",
     "negative": 'Not log-transformed because of negative values: {}. Try `transform="rank"`.',
     "skewed": "Heavily skewed: {}. "
     'A few large values may decide the result: try `transform="log"`.',

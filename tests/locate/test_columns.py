@@ -131,10 +131,9 @@ def test_constant_and_empty_columns_are_inactive():
     assert "'none'" in warning(table, "Empty")
 
 
-def test_flat_in_one_environment_is_a_finding():
+def test_flat_in_one_environment_is_analysed():
     table = table_of(stuck=np.where(LAST, 1, noise(1)), woken=np.where(LAST, noise(2), 0))
     assert table.active == (0, 1, 2) and np.isfinite(table.scale).all()
-    assert "'stuck' (in 'b'); 'woken' (in 'control', 'a')" in warning(table, "Constant in some")
 
 
 def test_no_row_has_to_be_complete():

@@ -95,6 +95,23 @@ def test_a_stage_of_an_incident_does_not_account_for_it(start):
     assert litjax.locate(frame.assign(release=stage), time="time", onset=180).targets == ("db",)
 
 
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_change_in_one_kind_of_row_is_no_difference_between_units(nested):
+    x, kind = np.random.default_rng(0).normal(size=(900, 4)), np.tile(list("pqr"), 300)
+    x[:, 0] += 3 * ((context.LABELS == "one") & (kind == "p"))
+    frame = pd.DataFrame(x).assign(environment=context.LABELS, kind=kind)
+    frame["kind"] += frame["environment"] * nested
+    assert locate(frame, method="moments").targets == (0,)
+
+
+def test_subjects_with_one_row_in_each_environment_are_paired():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(200, 4)) + np.repeat([0, 2], 100)[:, None] * (np.arange(4) == 1)
+    frame = pd.DataFrame(x.cumsum(1) + np.tile(rng.normal(size=(100, 4)), (2, 1)))
+    frame = frame.assign(environment=np.repeat(["control", "one"], 100), subject=[*range(100)] * 2)
+    assert locate(frame).to_frame().equals(locate(frame, unit="subject").to_frame())
+
+
 def units(rng, spread, count, columns):
     codes = [np.repeat(np.arange(count), 20)] * 2
     shape = count, columns

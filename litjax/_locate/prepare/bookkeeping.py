@@ -37,12 +37,15 @@ _TOTAL_NAME = re.compile(
 _GAUGE_NAME = re.compile(r"mem|rss|heap|size")  # A leak looks like a counter.
 _SIZE_NAME = re.compile(rf"byte|disk|{_GAUGE_NAME.pattern}")  # A gigabyte looks like a Unix time.
 _DATE_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
-_SUBJECTS = "subject|patient|donor|participant|individual|animal|mouse|rat"
+SUBJECTS = "subject|patient|donor|participant|individual|animal|mouse|rat"
+BATCHES = (
+    "sample|replicate|rep|run|trial|batch|plate|well|cage|litter|lot|lane|lab|site|operator|"
+    "machine|device"
+)
 _ID_NAME = re.compile(
     r"(.*_)?(id|idx|uid|uuid|barcode)|unnamed_0|index_level_\d+|"
-    rf"(index|row|sample|replicate|rep|run|trial|batch|plate|well|{_SUBJECTS}|serial|"
-    r"cage|litter|lot|lane|site|cohort|operator|machine|device|"
-    r"seq|sequence|step|frame|iteration|record)(_?(no|nr|num|number|index))?"
+    rf"(index|row|serial|seq|sequence|step|frame|iteration|record|{SUBJECTS}|{BATCHES})"
+    r"(_?(no|nr|num|number|index))?"
 )
 
 
@@ -103,9 +106,9 @@ def is_identifier(name: Hashable, column: np.ndarray) -> bool:
     return bool(name == "" or _ID_NAME.fullmatch(_words(name))) and _is_whole(column)
 
 
-def names_subjects(name: Hashable) -> bool:
-    """Whether a column's name says that its levels are individuals, as `donor_id` does."""
-    return not set(_words(name).split("_")).isdisjoint(_SUBJECTS.split("|"))
+def mentions(name: Hashable, words: str) -> bool:
+    """Whether a name, such as `donor_id`, holds one of some `words`."""
+    return not set(_words(name).split("_")).isdisjoint(words.split("|"))
 
 
 def _words(name: Hashable) -> str:

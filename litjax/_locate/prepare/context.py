@@ -12,13 +12,14 @@ from litjax._core.notes import Note
 from litjax._core.tails import log_chi2_tail
 from litjax._invariance import clustered
 from litjax._locate.prepare import covariates
-from litjax._locate.prepare.bookkeeping import names_subjects
+from litjax._locate.prepare.bookkeeping import BATCHES, SUBJECTS, mentions
 from litjax._locate.prepare.effects import is_effect, means
 from litjax._locate.prepare.roles import having
 from litjax._locate.prepare.table import Table
 from litjax._ranking.marginals import measure
 
 _CLEAR, _SUSPECT = np.log(1e-3), np.log(0.1)  # Allowing for a category in vain costs little.
+_ROWS_A_LEVEL = 8  # With fewer, the fitted levels would take much of the noise with them.
 _OVERLAP = 0.1  # A category that leaves less of a shift's precision all but restates the label.
 _COLUMNS = 10  # So many, of those that go most with a category, may decide it.
 _WIDEST = 500  # Among more columns, some show any category by themselves.
@@ -74,27 +75,30 @@ def _role(table: Table, name: Hashable, others: list[Hashable]) -> str:
         uneven,
     ):
         return "effect"
-    left = covariates.precision(table, [*others, name])
-    return (
-        "covariate"
-        if np.median(np.delete(left, table.control or 0)) > _OVERLAP and not _is_period(table, name)
-        else "category"
-    )
+    if len(codes) < _ROWS_A_LEVEL * (codes.max() + 1) or _is_period(table, name):
+        return "category"
+    left = np.delete(covariates.precision(table, [*others, name]), table.control or 0)
+    return "covariate" if np.median(left) > _OVERLAP else "category"
 
 
 def _as_unit(table: Table, name: Hashable) -> float:
-    """Below 0 if the category's levels differ in some column, beyond what they share."""
+    """Below 0 if the category's levels differ in some column, beyond what they share.
+
+    Kinds of cell may respond unequally to a real change. So unless the name says that the levels
+    are subjects or batches, they must be nested in the environments, and differ in the control.
+    """
     levels = [len(np.unique(own)) for own in table.context[name]]
     cells = clustered.cells(_views(table, name), table.context[name])[0]
-    if names_subjects(name):  # However alike they seem across environments, they are no batches.
+    if mentions(name, SUBJECTS):  # However alike they seem across environments.
         cells = cells._replace(stratum=0 * cells.rows)
-    shared = cells.stratum.any()
-    # With fewer, units cannot be told from the stages of a fault, or from those who respond to it.
-    least = 3 if shared or _is_period(table, name) else 2
-    if levels[table.control or 0] < least or np.median(levels) < 2:
+    shared, plain = cells.stratum.any(), mentions(name, f"{SUBJECTS}|{BATCHES}")
+    least = 3 if shared or _is_period(table, name) else 2  # Fewer may be the stages of a fault.
+    if levels[table.control or 0] < least or np.median(levels) < 2 or (shared and not plain):
         return 0.0
+    if not plain and table.control is not None:
+        cells = cells.at(cells.environment == table.control)
     log_p = clustered.distinct(cells).min() + np.log(len(table.active))
-    return float(log_p - (np.log(_MOVED) if shared else _SUSPECT))  # Shared ones may be batches.
+    return float(log_p - (np.log(_MOVED) if shared else _SUSPECT))
 
 
 def _views(table: Table, name: Hashable) -> list[np.ndarray]:

@@ -18,7 +18,6 @@ class Scaled(NamedTuple):
     centre: float
     scale: float
     counts: np.ndarray  # `(environments,)`, the number of values that are present.
-    flat: np.ndarray  # `bool[environments]`, whether all of those are equal.
     skew: float  # Within environments.
 
 
@@ -97,7 +96,7 @@ def standardise(column: np.ndarray, layout: Environments) -> Scaled:
         skew = (layout.sum(powers)[moves] / variances[moves] ** 1.5).sum() / counts[moves].sum()
     spread = max(spread, 1 / _MAX_REACH)
     values /= spread
-    return Scaled(centre, spread * reach, counts, flat, float(skew))
+    return Scaled(centre, spread * reach, counts, float(skew))
 
 
 def _centre(rows: np.ndarray) -> float:

@@ -1,10 +1,10 @@
 """From columns in their own units to one table in float32, with near-copies merged."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 
 import numpy as np
 
-from litjax._core.errors import InputError, listing
+from litjax._core.errors import InputError
 from litjax._core.notes import Note
 from litjax._locate.prepare import scaling
 from litjax._locate.prepare.copies import find_copies, slope
@@ -15,7 +15,6 @@ from litjax._locate.prepare.roles import Columns
 from litjax._locate.prepare.table import Table
 
 _HEAVY_SKEW = 3.0  # An exponential has 2, and a log-normal reaches 3 when its log has spread 0.7.
-_CHANCE = 1e-3  # Of any flat environment in a column. Likelier ones are ordinary.
 
 
 def tabulate(
@@ -38,7 +37,6 @@ def tabulate(
         evened = design.transform == "rank" or design.size_factor is not None
         if abs(scaled.skew) > _HEAVY_SKEW and measured and not evened:
             notes.append(Note("skewed" if can_log and scaled.skew > 0 else "extreme", (name,)))
-        notes += _stuck(name, column, scaled, layout) if measured else ()
         values[len(active)] = column
         active.append(position)
         centres.append(scaled.centre)
@@ -79,18 +77,3 @@ def tabulate(
         times=None,
         context={},
     )
-
-
-def _stuck(
-    name: Hashable, column: np.ndarray, scaled: scaling.Scaled, layout: Environments
-) -> Iterator[Note]:
-    """The environments in which a column is flat beyond chance."""
-    flat, varies = scaled.flat & (scaled.counts > 1), ~scaled.flat & (scaled.counts > 1)
-    if flat.any() and varies.any():
-        # How often the environments that vary take each flat one's value.
-        usual = np.sort(column[np.repeat(varies, layout.sizes)])
-        level = np.fmax.reduceat(column, layout.starts)
-        ties = np.searchsorted(usual, level, "right") - np.searchsorted(usual, level, "left")
-        chance = np.where(flat, ties / scaled.counts[varies].sum(), 1) ** scaled.counts
-        if labels := [layout.labels[d] for d in np.flatnonzero(chance < _CHANCE / len(flat))]:
-            yield Note("flat", (name,), f"in {listing(labels)}")
