@@ -39,11 +39,8 @@ def differ(counts: Array, white: Array, inflation: Array) -> Array:
     n = white.shape[-1]
     counts = usable(counts, n)
     variances = diagonal(white)
-    # Where variances change, the error of a pooled slope is larger than that of a weighted one.
-    weights = counts[:, None, None] / variances[..., None]
-    common = (weights * white).sum(0) ** 2 / (weights * variances[:, None]).sum(0)
-    statistics = (weights * white**2 / variances[:, None]).sum(0) - common
-    statistics /= xp.sqrt(inflation * inflation[:, None])
+    squares = white**2 / (variances[:, None] * variances[..., None])
+    statistics = einsum("d,dij->ij", counts, squares) / xp.sqrt(inflation * inflation[:, None])
     present = (counts > 0).sum()
     pairs = xp.tril(statistics > chi2_cut(2 * _CHANCE / n**2, present - 1), -1) & (present > 1)
     return (pairs | pairs.T).any(1)
