@@ -8,7 +8,7 @@ from litjax._core.linalg import diagonal, einsum, matmul
 from litjax._core.loops import rarely
 from litjax._core.rows import Rows
 
-_LARGE = 2**17  # With fewer values than this, a copy of them costs nothing worth saving.
+_LARGE = 2**14  # With fewer values than this, a copy of them costs nothing worth saving.
 _ROUNDING = 1e-6  # The relative error of a long sum in float32.
 _OFFSET = 5.0  # A mean of these many standard deviations costs 5 of float32's 24 bits.
 

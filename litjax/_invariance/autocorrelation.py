@@ -1,8 +1,13 @@
-"""How much less the rows of a column say than independent Gaussian rows would."""
+"""How much less the rows of a column say than independent Gaussian rows would.
+
+Here and in the tests of mean and variance, `series` are `(tiles, variables, length)`. With the rows
+last, a few columns fill a CPU's vectors as well as many do.
+"""
 
 from typing import NamedTuple
 
 from litjax._core.arrays import Array, namespace
+from litjax._core.linalg import matmul
 from litjax._core.rows import Rows
 
 _BLOCKS = (1, 8, 64)  # Memory is sought at these scales: a slow drift hides under fast noise.
@@ -19,12 +24,19 @@ class Inflation(NamedTuple):
     variance: Array
 
 
+def centre(rows: Rows, series: Array) -> tuple[Array, Array]:
+    """The series about their environment's mean, with 0 as padding, and those means."""
+    mask = rows.mask[:, None]
+    means = rows.total((series * mask).sum(-1)) / rows.counts.clip(1)[:, None]
+    return (series - rows.spread(means)[..., None]) * mask, means
+
+
 def inflation(rows: Rows) -> Inflation:
     """The factors that autocorrelation and kurtosis put on each column's mean and variance."""
     xp = namespace(rows.values)
-    centred, _ = rows.centred()
-    kurtosis = _fourth_powers(centred).sum(0) / rows.counts.sum()
-    time = correlation_time(centred)
+    centred, _ = centre(rows, rows.values.mT)
+    kurtosis = _fourth_powers(rows, centred).sum(0) / rows.counts.sum()
+    time = correlation_time(rows, centred)
     return Inflation(time, xp.maximum((kurtosis - 1) / 2, 1) * (time + 1 / time) / 2)
 
 
@@ -34,53 +46,54 @@ def plain(rows: Rows) -> Array:
     None do if there are too few rows to tell.
     """
     xp = namespace(rows.values)
-    centred, _ = rows.centred()
+    centred, _ = centre(rows, rows.values.mT)
     n = xp.where(rows.counts >= _TELLING_EACH, rows.counts, 0)
     # The mean and variance of a normal sample's kurtosis (Pearson), each environment weighted by n.
     expected = (3 * n * (n - 1) / (n + 1)).sum()
     variance = (24 * n**3 * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))).sum()
-    found = xp.where(n[:, None] > 0, _fourth_powers(centred), 0).sum(0)
+    found = xp.where(n[:, None] > 0, _fourth_powers(rows, centred), 0).sum(0)
     light = (found < expected + _HEAVY * xp.sqrt(variance)) & (found > expected / 2)
-    return light & (correlation_time(centred) == 1) & (n.sum() >= _TELLING)
+    return light & (correlation_time(rows, centred) == 1) & (n.sum() >= _TELLING)
 
 
-def _fourth_powers(centred: Rows) -> Array:
+def _fourth_powers(rows: Rows, centred: Array) -> Array:
     """`(environments, variables)`: their sums, in units of the environment's own variance.
 
     Over all environments at once, a change of variance would pass for kurtosis.
     """
-    xp = namespace(centred.values)
-    squares = centred.values**2
-    variance = centred.total(squares.sum(1)) / xp.maximum(centred.counts, 1)[:, None]
-    squares /= centred.spread(xp.where(variance > 0, variance, 1))[:, None]
-    return centred.total((squares**2).sum(1))
+    xp = namespace(centred)
+    squares = centred**2
+    variance = rows.total(squares.sum(-1)) / xp.maximum(rows.counts, 1)[:, None]
+    squares /= rows.spread(xp.where(variance > 0, variance, 1))[..., None]
+    return rows.total((squares**2).sum(-1))
 
 
-def correlation_time(centred: Rows) -> Array:
+def correlation_time(rows: Rows, centred: Array) -> Array:
     """`(variables,)`: how many consecutive rows are worth one independent row.
 
     Block means are taken as an AR(1) series at each scale, and the longest time counts.
     """
-    xp = namespace(centred.values)
-    tiles, length, n = centred.values.shape
-    owner = xp.argmax(centred.membership, axis=1)
+    xp = namespace(centred)
+    tiles, n, length = centred.shape
+    owner = xp.argmax(rows.membership, axis=1)
     time, remembered, row_variance = xp.ones(n), xp.zeros(n, bool), None
-    sums, finer = centred.values, 1
+    sums, finer = centred, 1
     for size in _BLOCKS:
         blocks = length // size
-        if (size > 1 and tiles * blocks < 4 * centred.membership.shape[1]) or not blocks:
+        if (size > 1 and tiles * blocks < 4 * rows.membership.shape[1]) or not blocks:
             break
-        sums = sums[:, : blocks * size // finer].reshape(tiles, blocks, size // finer, n).sum(2)
+        if size > 1:
+            sums = sums[..., : blocks * size // finer].reshape(tiles, n, blocks, -1)
+            sums = matmul(sums, xp.ones(size // finer, sums.dtype))
         finer = size
-        whole = centred.tile_counts // size
-        kept = sums if centred.filled is None else sums * _leading(whole, blocks)
-        # Two slices would copy twice.
-        following = xp.concatenate([kept[:, 1:], xp.zeros_like(kept[:, :1])], axis=1)
-        products = (kept * following).sum(1).sum(0)
-        if centred.filled is not None:
-            products += (kept[1:, 0] * kept[:-1, -1] * (owner[1:] == owner[:-1])[:, None]).sum(0)
-        squares = (kept**2).sum((0, 1))
-        own = centred.total(whole)
+        whole = rows.tile_counts // size
+        kept = sums if rows.filled is None else sums * (xp.arange(blocks) < whole[:, None, None])
+        products = (kept[..., 1:] * kept[..., :-1]).sum(-1).sum(0)
+        if rows.filled is not None:
+            joins = kept[1:, :, 0] * kept[:-1, :, -1]
+            products += (joins * (owner[1:] == owner[:-1])[:, None]).sum(0)
+        squares = (kept**2).sum(-1).sum(0)
+        own = rows.total(whole)
         pairs = xp.maximum(xp.maximum(own - 1, 0).sum(), 1)
         variance = squares / pairs / size
         row_variance = variance if row_variance is None else row_variance
@@ -96,8 +109,3 @@ def correlation_time(centred: Rows) -> Array:
         time = xp.where(alone | remembered, xp.maximum(time, own_time), time)
         remembered = alone | (significant & remembered)
     return time
-
-
-def _leading(count: Array, length: int) -> Array:
-    xp = namespace(count)
-    return (xp.arange(length) < count[:, None])[..., None]

@@ -8,7 +8,7 @@ from litjax._core.rows import Rows
 from litjax._core.solution import Kind
 from litjax._core.tails import log_chi2_tail
 from litjax._invariance.adjustment import adjusted
-from litjax._invariance.autocorrelation import correlation_time
+from litjax._invariance.autocorrelation import centre, correlation_time
 
 # Scores turn from linear to logarithmic at this many mean absolute deviations. On Gaussian rows
 # that keeps over 90% of the information, and a power-law tail becomes an exponential one.
@@ -75,7 +75,7 @@ def robust(residuals: Rows, worth: Array = 1.0, calm: int | None = None) -> Arra
     tamed = _scaled(residuals, worth) / _KNEE
 
     def deviances(of_size: Array) -> tuple[Array, Array]:
-        return _deviances(residuals._replace(values=_scores(tamed, of_size)), worth, calm)
+        return _deviances(residuals, _scores(tamed, of_size), worth, calm)
 
     # One after the other, they share their temporaries.
     terms, scales = each(deviances, xp.array([False, True]))
@@ -84,8 +84,8 @@ def robust(residuals: Rows, worth: Array = 1.0, calm: int | None = None) -> Arra
 
 def robust_in(residuals: Rows, kind: Array) -> Array:
     """`robust` at half the cost, for the one `kind` of change that each column is suspected of."""
-    scores = _scores(_scaled(residuals) / _KNEE, kind == int(Kind.VARIANCE))
-    terms, scales = _deviances(residuals._replace(values=scores))
+    scores = _scores(_scaled(residuals) / _KNEE, kind[:, None] == int(Kind.VARIANCE))
+    terms, scales = _deviances(residuals, scores)
     return _combine(residuals.counts, terms[:, None], scales[None])
 
 
@@ -95,9 +95,8 @@ def conditional(residual: Rows, prediction: Array) -> tuple[Array, Array]:
     tamed = _scaled(residual) / _KNEE
 
     def deviances(of_size: Array) -> tuple[Array, Array, Array]:
-        scores = residual._replace(values=_scores(tamed, of_size))
-        scores, real = adjusted(scores, prediction)
-        return *_deviances(scores), real
+        scores, real = adjusted(residual, _scores(tamed, of_size), prediction.mT)
+        return *_deviances(residual, scores), real
 
     terms, scales, real = each(deviances, xp.array([False, True]))
     return _combine(residual.counts, terms.swapaxes(0, 1), scales)[0], real.any()
@@ -112,11 +111,11 @@ def _scores(values: Array, of_size: Array) -> Array:
 
 
 def _scaled(rows: Rows, worth: Array = 1.0) -> Array:
-    """Values about their mean, in units of the mean absolute deviation within environments."""
+    """Series about their mean, in units of the mean absolute deviation within environments."""
     xp = namespace(rows.values)
-    centred, means = rows.centred()
+    centred, means = centre(rows, rows.values.mT)
     counts = rows.counts[:, None] * worth
-    deviations = rows.total(xp.abs(centred.values).sum(1)) * worth
+    deviations = rows.total(xp.abs(centred).sum(-1)) * worth
     # Square roots keep a few wild rows in a small environment from setting the scale.
     scale = (xp.sqrt(deviations * counts).sum(0) / counts.sum(0)) ** 2
     # For the same reason, the centre leans on the environments that lie near the others.
@@ -124,24 +123,26 @@ def _scaled(rows: Rows, worth: Array = 1.0) -> Array:
     scale = xp.maximum(scale, 1e-4 * xp.abs(means - middle).max(0)) + _TINY**2
     weights = counts / (scale + xp.abs(means - middle))
     middle = (weights * means).sum(0) / weights.sum(0)
-    return (rows.values - middle) / scale * rows.mask[..., None]
+    return (rows.values.mT - middle[:, None]) / scale[:, None] * rows.mask[:, None]
 
 
-def _deviances(scores: Rows, worth: Array = 1.0, calm: int | None = None) -> tuple[Array, Array]:
+def _deviances(
+    rows: Rows, scores: Array, worth: Array = 1.0, calm: int | None = None
+) -> tuple[Array, Array]:
     """Each environment's share of the statistic, and the degrees of freedom of its scale."""
-    xp = namespace(scores.values)
-    centred, means = scores.centred()
-    counts = scores.counts[:, None]
+    xp = namespace(scores)
+    centred, means = centre(rows, scores)
+    counts = rows.counts[:, None]
     total, df = counts.sum(), xp.maximum(xp.maximum(counts - 1, 0).sum(), 1)
-    squares = centred.values**2
-    variance = squares.sum((0, 1)) / df + _TINY
-    skew = (squares * centred.values).sum((0, 1)) / df / variance**1.5
-    kurtosis = (squares**2).sum((0, 1)) / df / variance**2 - 3
+    squares = centred**2
+    variance = squares.sum(-1).sum(0) / df + _TINY
+    skew = (squares * centred).sum(-1).sum(0) / df / variance**1.5
+    kurtosis = (squares**2).sum(-1).sum(0) / df / variance**2 - 3
     watched, share = centred, 1.0
     if calm is not None:
-        watched = centred._replace(values=centred.values * centred.membership[:, calm, None, None])
+        watched = centred * rows.membership[:, calm, None, None]
         share = counts[calm] / total
-    time = correlation_time(watched)
+    time = correlation_time(rows, watched)
     # The spread within an environment misses the part that wanders more slowly than its length.
     missed = xp.minimum(time, counts).sum(0) - (counts > 0).sum()
     variance /= xp.maximum(1 - missed / df, 0.2)

@@ -7,7 +7,7 @@ from litjax._core.linalg import matmul
 from litjax._core.rows import Rows
 from litjax._core.tails import log_chi2_tail
 from litjax._invariance.autocorrelation import correlation_time
-from litjax._invariance.columns import as_rows, centred, deviation, mean, means, squashed, within
+from litjax._invariance.columns import centred, deviation, mean, means, squashed, within
 
 _LEAST_ROWS = 30  # With fewer, a feature's mean is not yet Gaussian, and shape cannot be seen.
 _LEAST_VARIANCE = 1e-4  # A column with few distinct values has fewer features than are asked for.
@@ -54,7 +54,7 @@ def compare(rows: Rows, features: Array, worth: Array = 1.0) -> Difference:
     n, count = features.shape[:2]
     features = xp.clip(orthonormal(rows, centred(rows, features)), -_LARGEST, _LARGEST)
     inside = within(rows, features).reshape(n * count, *features.shape[2:])
-    time = correlation_time(as_rows(rows, inside)).reshape(n, count)
+    time = correlation_time(rows, inside.swapaxes(0, 1)).reshape(n, count)
     counts = xp.where(rows.counts >= _LEAST_ROWS, rows.counts, 0)
     centres = means(rows, features)
     shifts = centres - matmul(centres, counts / xp.maximum(counts.sum(), 1))[..., None]

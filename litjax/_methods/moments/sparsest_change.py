@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from litjax._core.arrays import Array, namespace
-from litjax._core.linalg import RIDGE, diagonal, einsum
+from litjax._core.linalg import RIDGE, diagonal, einsum, matmul
 from litjax._core.loops import choose, rarely, repeat
 from litjax._core.moments import Moments, estimate, standardise
 from litjax._core.rows import Rows
@@ -133,7 +133,7 @@ def _subsample(rows: Rows) -> Rows:
     """The first rows of each environment, or all of them if they are few or in ragged tiles."""
     tiles, length, _ = rows.values.shape
     kept = max(_SUBSAMPLE // tiles, 64)
-    if rows.filled is not None or length <= 4 * kept:
+    if rows.filled is not None or length <= 2 * kept:
         return rows
     return rows._replace(values=rows.values[:, :kept])
 
@@ -204,5 +204,6 @@ def _unleak(
 
 
 def _residuals(rows: Rows, centre: Array, unmixing: Array, correction: Array) -> Rows:
-    residuals = einsum("trj,ij->tri", rows.values - centre, unmixing)
-    return rows._replace(values=residuals - rows.spread(correction)[:, None])
+    # Centring first would copy the rows. What cancels instead is of the size of their own rounding.
+    offsets = rows.spread(correction + matmul(unmixing, centre))[:, None]
+    return rows._replace(values=matmul(rows.values, unmixing.T) - offsets)
