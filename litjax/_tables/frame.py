@@ -12,7 +12,7 @@ from litjax._core.errors import InputError
 from litjax._core.notes import Note
 from litjax._tables.labels import encode, recode
 from litjax._tables.names import fold
-from litjax._tables.numbers import READINGS, UNSAVED, Numbers, parse, to_text
+from litjax._tables.numbers import READINGS, UNSAVED, Numbers, matches, parse, to_text
 from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
 from litjax._tables.times import as_moments
@@ -129,6 +129,14 @@ def _checked(numbers: Numbers, sheet: Sheet, name: Hashable, request: Request) -
             "decimals or thousands. Save all its numbers with a decimal point, and with no "
             "thousands separator."
         )
+    # So many gaps may depend on the values, as when only the large ones have another spelling.
+    if len(numbers.words) > max(READINGS, sheet.rows / 100):
+        unread = to_text(sheet.cells(name)[numbers.words])
+        if len(set(unread.filter(digits := matches(unread, r"\d")))) > READINGS:
+            raise InputError(
+                f"Column {name!r} has many cells such as {quote(numbers.words[digits][0])}. "
+                "Save it as plain numbers, or list it in `ignore`."
+            )
     if name not in sheet.annotations and (infinite := abs(numbers.values) > _HUGE).any():
         raise InputError(
             f"Column {name!r} is infinite, or nearly, in {sheet.place(int(infinite.argmax()))}. "

@@ -128,8 +128,8 @@ def restrict(labels: Any, rows: Any, skip: Any, sheet: Sheet, request: Request) 
     """The labels of `rows`, without the environments of only summaries, `skip`, or no numbers."""
     if len(unlabelled := rows[labels.codes[rows] < 0]):
         raise InputError(
-            f"The environment label is missing in {sheet.place(unlabelled[0])}, and in "
-            f"{len(unlabelled) - 1:,} more. Label every row, or remove those rows."
+            f"The environment label is missing in {sheet.place(unlabelled[0])} "
+            f"({len(unlabelled):,} in all). Label every row, or remove those rows."
         )
     sizes = (own.value_counts().to_numpy() for own in (labels, labels[~skip], labels[rows]))
     for label, written, before, after in zip(labels.categories, *sizes, strict=True):

@@ -17,8 +17,10 @@ _FLAGS += ["f", "t", "n", "y", "disabled", "enabled", "inactive", "active", "sto
 _FLAGS += ["falsch", "wahr", "faux", "vrai", "falso", "verdadero", "nein", "ja", "non", "oui"]
 _SAMPLE = 1000
 
-_NUMBER = r"(?i)^[+-]?(([1-9]\d{{0,2}}([{} '\x{{2019}}]\d{{3}})+|\d+)({}\d*)?|{}\d+)(e[+-]?\d+)?$"
-_WITH_POINT, _WITH_COMMA = _NUMBER.format(",", r"\.", r"\."), _NUMBER.format(".", ",", ",")
+_WITH_POINT = (
+    r"^[+-]?([1-9]\d{0,2}([, '\x{2019}]\d{3})+([.]\d*)?|(\d+[.]?\d*|[.]\d+)([eE][+-]?\d+)?)$"
+)
+_WITH_COMMA = _WITH_POINT.replace("[.]", ",").replace("[, ", "[. ")
 _RESPELLINGS = (
     (r"^'|^=\"|\"$|^[<>≤≥]=? ?", ""),  # What keeps a number as text in a spreadsheet, or bounds it.
     ("(^|[eE])[\u2212\u2013]", r"\1-"),
@@ -31,6 +33,7 @@ _UNIT = r"( +[\pL°/][\pL°/23]*|(?i:[munμ]?s|min|°[cf]?|[kmgt]i?b?(/s)?)|[hB]
 _DURATION = r"(?i)^(-?\d+ days?,? \+?)?\d+:\d\d|^(\d+ ?[dhm][a-z]* ?)+[\d.]+ ?[hms][a-z]*$|^PT\d"
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60}
 _SECONDS |= {"mins": 60, "h": 3600, "hour": 3600, "hours": 3600, "day": 86400, "days": 86400}
+_SECONDS |= {"second": 1, "seconds": 1, "secs": 1, "minute": 60, "minutes": 60, "hr": 3600}
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "K": 1e3}
 _PREFIXES |= {"M": 1e6, "G": 1e9, "T": 1e12, "Mil": 1e6, "Bil": 1e9}
 _PREFIXES |= {f"{letter}i": 1024.0**power for power, letter in enumerate("KMGT", 1)}
@@ -136,6 +139,8 @@ def _spelled(text: pa.ChunkedArray, decimal: str | None) -> Numbers:
     side = matches(text, "^[>≥]").astype(int) - matches(text, r"(?i)^[<≤]|^b(dl|lq|ql|lo[dq])$")
     for pattern, replacement in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, replacement)
+    if matches(text, r"^-?\d+[.,]\d+\pL[\pL/]*$").any():  # Names, such as 1a, have no decimals.
+        text = pc.replace_substring_regex(text, r"(\d)(\pL[\pL/]*)$", r"\1 \2")
     bare = pc.replace_substring_regex(text, _UNIT, "")
     values, unclear = _with_marks(bare, decimal)
     counted = np.flatnonzero(np.isfinite(values) & (values != 0))  # Zero is the same in every unit.
@@ -190,6 +195,5 @@ def _with_marks(text: pa.ChunkedArray, decimal: str | None) -> tuple[np.ndarray,
     digits = pc.if_else(comma & (~point | (marks == {","})), swapped, text)
     digits = pc.replace_substring_regex(digits, "[, '\u2019]", "")
     valid = point | comma | matches(text, r"(?i)^[+-]?inf(inity)?$")
-    return pc.if_else(valid, digits, None).cast(pa.float64()).to_numpy().copy(), np.flatnonzero(
-        unclear
-    )
+    values = pc.if_else(valid, digits, None).cast(pa.float64()).to_numpy().copy()
+    return values, np.flatnonzero(unclear)

@@ -132,7 +132,7 @@ def _spread(
     def column(position: int) -> Any:
         if position < len(columns):
             _, code, load = columns[position]
-            return pd.Series(load(), wide[members[code]]).reindex(range(count)).array
+            return pd.Series(load(), wide[members.get(code, [])]).reindex(range(count)).array
         return (
             pd.Series(sheet.cells(list(extra)[position - len(columns)])).groupby(wide).first().array
         )

@@ -25,7 +25,7 @@ _SUMMARY = re.compile(rf"(.*?)(?<![^\W_])(?:({_SURE})|{_POSSIBLE})(?![^\W_])(.*)
 def summaries(sheet: Sheet, texts: list[Any], labels: list[Any], tables: int) -> np.ndarray:
     """`bool[rows]`: those that one of the columns `texts` calls Total or Mean, once in each group.
 
-    A group is one of the tables, a value of the columns `labels`, or another value of that column.
+    A group is one of the tables, a value of the columns `labels`, or a block of that column.
     """
     found = np.zeros(sheet.rows, bool)
     for name in texts:
@@ -33,12 +33,19 @@ def summaries(sheet: Sheet, texts: list[Any], labels: list[Any], tables: int) ->
         if cells.dtype.kind not in "OUT" or not matches(to_text(cells), f"(?i){_SURE}").any():
             continue
         own, *others = (encode(sheet.cells(column)) for column in (name, *labels))
-        groups = max(tables, *(len(part.categories) for part in (own, *others)))
-        known = {"", *(fold(level) for part in (own, *others) for level in part.categories)}
+        sizes, changes = own.value_counts(), np.count_nonzero(np.diff(own.codes))
+        # Its own values are groups if they come in blocks, and replicates count from 1 in each.
+        blocks = max(len(sizes) * (changes < 4 * len(sizes)), sizes.to_dict().get("1", 0))
+        groups = max(tables, blocks, *(len(part.categories) for part in others))
+        known = {
+            "",
+            "overall",
+            *(fold(level) for part in (own, *others) for level in part.categories),
+        }
         runs = set(own.codes[1:][own.codes[1:] == own.codes[:-1]]) if name in labels else set()
         letters = {}
-        for code, (level, count) in enumerate(own.value_counts().items()):
-            match = _SUMMARY.fullmatch(fold(level))
+        for code, (level, count) in enumerate(sizes.items()):
+            match = _SUMMARY.fullmatch(re.sub(r"\(n ?=.*", "", fold(level)))
             rest = match and (match[1] + match[3]).strip(" _.:%()-")
             if match and rest in known and count <= groups and code not in runs:
                 letters[code] = count * len(match[2] or "")

@@ -17,6 +17,8 @@ from litjax._tables.sheet import Sheet
 
 _HOUR, _DAY = 3600, 86400
 _DATE = r"^\s*\d{1,4}[-/. ]\w{1,3}[-/. ](\d\d|\d{4})(\D|$)"
+_YEAR_LAST = r"^\s*(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d),?"
+_HALF = r"(?i)\s*[ap]\.?m\b\.?"
 _CLOCK = r"(?i)^\s*\d\d?:\d\d(:[\d.,]+)?\s*([ap]m)?\s*$"
 _ZONE = r":[\d.]+ ?([+-]\d\d(:?\d\d)?|Z|UTC)\b"
 _OFFSET = r":[\d.]+ ?[+-](0[1-9]|1\d|00:?[1-9])"
@@ -96,10 +98,8 @@ def _from_seconds(seconds: Any) -> Any:
 
 def _clock(text: pa.ChunkedArray) -> np.ndarray:
     """Seconds since midnight."""
-    bare = pc.replace_substring_regex(text, r"(?i)\s|[ap]m", "")
-    seconds = to_seconds(pc.replace_substring_regex(bare, r"^\d+:\d\d$", r"\0:00"))
-    morning, evening = matches(text, "(?i)am"), matches(text, "(?i)pm")
-    return np.where(morning | evening, seconds % (_DAY / 2) + evening * _DAY / 2, seconds)
+    bare = pc.replace_substring_regex(text, rf"{_HALF}|\s", "")
+    return to_seconds(pc.replace_substring_regex(bare, r"^\d+:\d\d$", r"\0:00")) + _half_days(text)
 
 
 def _across_midnight(seconds: np.ndarray, name: Hashable) -> np.ndarray:
@@ -130,7 +130,7 @@ def _calendar(
     if local and matches(text, _OFFSET).any():
         raise InputError(f"`onset` has no time zone, unlike '{cells[0]}'. Add its offset.")
     first = not matches(text[:1], "M$").any()  # Where AM and PM are usual, the month leads.
-    orders = (first, not first) if matches(text[:1], r"^\s*\d\d?[-/.]\d").all() else (False,)
+    orders = (first, not first) if matches(text[:1], _YEAR_LAST).all() else (False,)
     onsets = [_from_seconds(np.float64(number)) if unix else _dates(written, o)[0] for o in orders]
     readings = [(_dates(cells, order), onset) for order, onset in zip(orders, onsets, strict=True)]
     faults = [(_gaps(dates), not dates.min() < onset <= dates.max()) for dates, onset in readings]
@@ -159,14 +159,23 @@ def _dates(cells: Any, day_first: bool) -> np.ndarray:
             return dates
     for pattern, replacement in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, replacement)
-    timed = matches(text, r" \d+:\d\d")
-    if timed.any() and not timed.all():  # A spreadsheet leaves midnight out.
-        midnight = re.sub(r"\d", "0", text[int(timed.argmax())].as_py().rpartition(" ")[2])
-        text = pc.if_else(timed, text, pc.binary_join_element_wise(text, midnight, " "))
-    form = "ISO8601" if matches(text[:1], r"^\d{4}[-/.]\d[^M]*$").all() else None
+    if matches(text[:1], _YEAR_LAST).all():  # Left to itself, pandas may choose an order per cell.
+        order = r"\3-\2-\1" if day_first else r"\3-\1-\2"
+        text = pc.if_else(matches(text, _YEAR_LAST), text, None)
+        text = pc.replace_substring_regex(text, _YEAR_LAST, order)
+        text = pc.replace_substring_regex(text, r"^[7-9]\d-", r"19\0")
+        text = pc.replace_substring_regex(text, r"^\d\d-", r"20\0")
+    shift, text = _half_days(text), pc.replace_substring_regex(text, _HALF, "")
+    form = "ISO8601" if matches(text[:1], r"(?i)^\d{4}[-/.]\d[\d\WTZ]*$").all() else None
     with warnings.catch_warnings(action="ignore"):  # pandas says which format it inferred.
-        dates = pd.to_datetime(text.to_numpy(), "coerce", day_first, utc=True, format=form)
-    return dates.tz_localize(None).to_numpy("M8[ns]")
+        dates = pd.to_datetime(text.to_numpy(), "coerce", utc=True, format=form)
+    return dates.tz_localize(None).to_numpy("M8[ns]") + shift.astype("m8[s]")
+
+
+def _half_days(text: pa.ChunkedArray) -> np.ndarray:
+    """The seconds that AM and PM add to a time."""
+    late = matches(text, _HALF) & matches(text, r"(^|\s)(1[2-9]|2\d):")
+    return (matches(text, r"(?i)p\.?m\b").astype(int) - late) * _DAY // 2
 
 
 def _refuse_repeated_hour(times: np.ndarray, rows: np.ndarray, sheet: Sheet, name: Any) -> None:

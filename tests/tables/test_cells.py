@@ -35,6 +35,7 @@ def prefixed(units, base):
 SCALED = {
     "time": (["µs", "ms", "s"], 1000),
     "minutes": (["s", "min", "hour"], 60),
+    "words": (["seconds", "minutes", "hr"], 60),
     "bytes": (["B", "KiB", "MiB"], 1024),
     "rates": (["kB/s", "MB/s"], 1000),
     "doses": (["nM", "uM", "mM"], 1000),
@@ -59,6 +60,20 @@ def test_thousands_beside_plain_numbers(form):
     values = np.random.default_rng(1).normal(900, 100, ROWS)
     for data in sources([form.format(*((x / 1000, "K") if x > 999 else (x, ""))) for x in values]):
         np.testing.assert_allclose(read(data, LABELS).columns["y"], values, 1e-6)
+
+
+@pytest.mark.parametrize("form", ["{:g}V", "{:g}mg/dL", "{:.3E}"])
+def test_numbers_with_letters_and_decimal_commas(form):
+    values = np.random.default_rng(1).normal(50, 9, ROWS).round(1)
+    cells = [form.format(x).replace(".", ",") for x in values]
+    np.testing.assert_allclose(read({"y": cells}, LABELS).columns["y"], values)
+
+
+@pytest.mark.parametrize("form", ["{}*", "1,{:02},000", "ca. {}"])
+def test_many_numbers_in_an_unknown_spelling_are_refused(form, load):
+    cells = [form.format(row - 150) if row >= 150 else str(row) for row in range(ROWS)]
+    with pytest.raises(InputError, match=r"'y' has many cells such as .* in line 152 of"):
+        load(sources(cells)[1], LABELS)
 
 
 @pytest.mark.parametrize("changed", [1, 20, 150])

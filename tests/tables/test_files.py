@@ -87,6 +87,8 @@ SAVED = {
     "german": lambda f: spelled(f, lambda x: f"{x:_}".replace(".", ",").replace("_", "."), sep=";"),
     "percent": lambda f: spelled(f, "{}%".format),
     "unit without a space": lambda f: spelled(f, "{}ms".format),
+    "exponents and commas": lambda f: spelled(f, lambda x: f"{x:.6E}".replace(".", ","), sep=";"),
+    "overall mean": lambda f: csv(f) + "Overall mean (n=60),1,2,3\n",
     "minus sign": lambda f: csv(f).replace("-", "\u2212"),
     "gzip": lambda f: gzip.compress(csv(f).encode()),
     "bzip2": lambda f: bz2.compress(csv(f).encode()),
@@ -258,6 +260,19 @@ def test_labels_per_row_are_needed_only_for_samples(form, frame, save, assert_ho
 def test_an_environment_may_be_named_like_a_summary(frame, assert_holds):
     frame["condition"] = np.repeat(["low", "average", "a", "b", "total"], [20, 20, 9, 8, 3])
     assert_holds(read(frame.assign(rating=["mean", "max"] * 30), "condition"), frame)
+
+
+def test_a_rare_level_may_be_named_like_a_summary(frame, assert_holds):
+    states = [
+        "SD" if row % 15 == 3 else ["ND", "TX", "CA", "NY", "WA"][row % 5] for row in range(60)
+    ]
+    assert_holds(read(frame.assign(state=states), "condition"), frame)
+
+
+def test_a_mean_follows_each_set_of_replicates(frame, assert_holds):
+    frame.insert(1, "replicate", ["1", "2", "3", "Mean"] * 15)
+    samples = frame[frame["replicate"] != "Mean"].drop(columns="replicate")
+    assert_holds(read(frame, "condition", ignore="replicate"), samples)
 
 
 def test_labels_stay_as_written(frame, save, assert_holds):

@@ -28,6 +28,10 @@ CLOCKS = {
     "day first": STAMPS.strftime("%d.%m.%Y %H:%M"),
     "no midnight": STAMPS.strftime("%d/%m/%Y %H:%M").str.removesuffix(" 00:00"),
     "month first": STAMPS.strftime("%m/%d/%Y %H:%M"),
+    "short year": STAMPS.strftime("%-m/%-d/%y %-H:%M"),
+    "short year, day first": STAMPS.strftime("%d-%m-%y, %H:%M"),
+    "half days": STAMPS.strftime("%-m/%-d/%Y %-I:%M:%S %p"),
+    "half days, day first": STAMPS.strftime("%d/%m/%y %I:%M %p").str.lower(),
     "month's name": STAMPS.strftime("%d %b %Y %H:%M"),
     "Unix seconds": SECONDS,
     "Unix milliseconds": SECONDS * 1000,
@@ -230,6 +234,23 @@ def test_joined_columns_are_chosen_by_either_name(system, save):
     assert list(read(paths, columns=["db:p99"], **AT).columns) == ["db:p99"]
 
 
+@pytest.mark.parametrize("rows", [0, 60])
+def test_a_joined_table_may_hold_no_number(rows, series, numbers):
+    silent = series[["when"]].assign(up=np.nan)[:rows]
+    raw = read({"db": series, "old": silent, "api": series.assign(mek=1)}, **AT)
+    np.testing.assert_array_equal(raw.columns["db:mek"], numbers["mek"])
+    np.testing.assert_array_equal(raw.columns["old:up"], np.full(60, np.nan))
+
+
+@pytest.mark.parametrize("form", ["%-m/%-d/%y", "%d.%m.%y"])
+@pytest.mark.parametrize("start", ["1999-12-01", "2024-01-01"])
+def test_days_with_short_years(form, start, numbers):
+    days = pd.date_range(start, periods=60)
+    np.testing.assert_array_equal(
+        read(numbers.assign(when=days.strftime(form)), **AUTO).times, days
+    )
+
+
 def test_files_that_follow_one_another_are_stacked(series, numbers, assert_holds):
     assert_holds(read([series[30:], series[:30]], **AT), numbers)
     assert len(read([series, series], time="when").labels) == 120
@@ -284,6 +305,9 @@ BAD = {
     "'soon', and the times run": lambda s: read(s, time="cells", onset="soon"),
     "has no time zone": lambda s: read(s.assign(when=CLOCKS["offset"]), **AT),
     "day or the month": lambda s: read(s.assign(when=["01/02/2024", "02/01/2024"] * 30), **AUTO),
+    "missing a date.*'2024-01-22": lambda s: read(  # A spreadsheet took only some for dates.
+        s.assign(when=[*CLOCKS["day first"][:59], STAMPS[59]]), **AT
+    ),
     "not in order": lambda s: read(shuffled(s.assign(when=STAMPS.strftime("%H:%M"))), **AUTO),
     "several days": lambda s: read(
         s.assign(when=STAMPS.strftime("%H:%M")), time="when", onset="12:00"
