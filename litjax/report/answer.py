@@ -4,13 +4,14 @@ import math
 from collections.abc import Hashable
 from numbers import Real
 
+from litjax.report.finding import Finding
 from litjax.report.record import Record
 from litjax.report.view import Entry, counted, entries, label, listed, number, strongest
 
 _SMALLEST_P = 1e-30  # Far beyond what any model of the data supports.
 _RUNNERS_UP = 3  # Shown where a single comparison has fewer targets.
 _PLAUSIBLE = 0.05  # Beside a target, a less likely variable is not worth a row.
-_CAUSES = 8
+_CAUSES, _RANKED = 8, 12
 _CHANGES = {
     "slopes": "responds differently to its predictors",
     "hard": "no longer follows its predictors",
@@ -158,6 +159,22 @@ def provenance(report: Record) -> list[tuple[str, str]]:
         ("Data", sizes + against + source),
         ("Method", f"{report.method}. {report.reason}".strip()),
     ]
+
+
+def settings(report: Record) -> list[tuple[str, str]]:
+    """What it takes to make the report again, in the form of `facts`."""
+    given = (f"{key}={value!r}" for key, value in report.options.items() if value not in (None, []))
+    return [("Made by", f"litjax {report._version}"), ("Options", ", ".join(given))]
+
+
+def ranked(finding: Finding, key: str) -> list[tuple[Hashable, str, str]]:
+    """The first few by "probability" or by "marginal_shift": the name, that figure, the verdict."""
+    likely, rows = key == "probability", []
+    for name in (finding.ranking if likely else finding.marginal_ranking)[:_RANKED]:
+        row, others = finding._row(name), finding.explained.get(name)
+        verdict = f"explained by {listed(others)}" if others else row["verdict"]
+        rows.append((name, (chance if likely else number)(row[key]), verdict))
+    return rows
 
 
 def warnings(report: Record, flags: bool = False) -> tuple[list[str], list[str]]:

@@ -88,7 +88,7 @@ def _picture(kind: str, report: Record) -> bytes:
 
 
 _WRITERS: dict[str, Callable[[Record], bytes]] = {
-    ".html": lambda report: _encoded(page.document(report)),
+    ".html": lambda report: _encoded(page.render("report.html", report=report)),
     ".json": lambda report: _encoded(to_json(report)),
     ".csv": _csv,
     **{f".{kind}": partial(_picture, kind) for kind in ("png", "svg", "pdf")},

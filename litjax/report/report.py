@@ -25,7 +25,7 @@ class Report(Record):
 
     def to_html(self) -> str:
         """One page that needs no other file, no network and no script."""
-        return page.document(self)
+        return page.render("report.html", report=self)
 
     def plot(self) -> "Figure":
         """A Matplotlib figure: what moved and what changed, beside the two rankings."""
@@ -50,7 +50,7 @@ class Report(Record):
         return isinstance(other, Report) and self.to_dict() == other.to_dict()
 
     def _repr_html_(self) -> str:
-        return page.fragment(self)
+        return page.render("notebook.html", report=self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

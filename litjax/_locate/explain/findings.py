@@ -135,7 +135,7 @@ class Namer:
         for key, part in columns.items():
             columns[key] = part[: len(names)] if key in _OF_VALUES else part[speakers]
         source = self.study.source[speakers]
-        order = np.lexsort([-columns["score"], source < 0, -probability[speakers]]).tolist()
+        order = np.lexsort([-columns["score"], source < 0, -columns["probability"]]).tolist()
 
         def ranked(chosen: np.ndarray) -> Names:
             return tuple(names[i] for i in order if chosen[speakers[i]])
