@@ -1,9 +1,7 @@
 """The `litjax` command. Everything heavy is imported only once it is needed."""
 
 import argparse
-import csv
 import io
-import json
 import os
 import signal
 import sys
@@ -85,7 +83,7 @@ def _locate(
     files: list[str], out: Sequence[str] = (), as_json: bool = False, long: bool = False, **kw: Any
 ) -> None:
     import litjax
-    from litjax._tables import stems
+    from litjax._tables import keywords, stems
     from litjax.report import files as output
     from litjax.report import text, wording
 
@@ -98,12 +96,7 @@ def _locate(
     tables = [path for path in out if path.lower().endswith(".csv")]
     if long and not tables:
         raise InputError("--long needs --out with a .csv file.")
-    if "groups" in kw:
-        kw["groups"] = _groups(kw["groups"])
-    if "roles" in kw:
-        kw["roles"] = dict(pair.rpartition("=")[::2] for pair in _split(kw["roles"]))
-    for key in _LISTS.keys() & kw.keys():
-        kw[key] = _split(kw[key])
+    kw = keywords.from_text(kw)
     if len(files) > 1 and "control" in kw:
         named = dict(zip(files, stems(files), strict=True))
         kw["control"] = [named.get(label, label) for label in kw["control"]]
@@ -125,45 +118,6 @@ def _locate(
     sys.stderr.writelines(f"{line}\n" for line in text.warnings(report, flags=True))
     if failures:
         raise InputError(" ".join(failures))
-
-
-def _split(items: list[str]) -> list[str]:
-    rows = csv.reader((" ".join(item.splitlines()) for item in items), skipinitialspace=True)
-    return [name for row in rows for name in row if name]
-
-
-def _groups(items: list[str]) -> dict[str, Any] | str:
-    """A separator, or groups from `COLUMN=GROUP` pairs and from files."""
-    if len(items) == 1 and not any(map(str.isalnum, items[0])):
-        return items[0]
-    groups: dict[str, Any] = {}
-    for item in items:
-        if os.path.exists(item) or "=" not in item:
-            groups |= _groups_file(Path(item))
-            continue
-        pairs = _split([item])
-        for pair in pairs if all("=" in pair for pair in pairs) else [item]:
-            column, _, group = pair.rpartition("=")
-            groups[column] = group
-    return groups
-
-
-def _groups_file(path: Path) -> dict[str, Any]:
-    from litjax._tables import as_text, read_pairs
-
-    forms = "COLUMN=GROUP pairs, a JSON object, or a CSV file"
-    if path.suffix.lower() != ".json":
-        return dict(read_pairs(path, ("column", "group"), "groups", forms, bare=True))
-    try:
-        groups = dict(json.loads(as_text(path.read_bytes(), "it")))
-    except (OSError, TypeError, ValueError, RecursionError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(
-            f"Cannot read groups from {str(path)!r} ({cause}). Give {forms}."
-        ) from error
-    if nested := [column for column, group in groups.items() if isinstance(group, list | dict)]:
-        raise InputError(f'groups must give {nested[0]!r} one group, as in {{"column": "group"}}.')
-    return groups
 
 
 def _sweep(

@@ -1,5 +1,6 @@
 """From the tests and the ranker's probabilities to the targets."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,16 @@ from litjax._ranking import network
 
 _LIKELY = 0.15  # With a lower probability, a variable is no target however unlikely the others.
 _CLEAR = 3.0  # Standard errors of a shift that give it a direction.
+
+
+class Weighed(NamedTuple):
+    """The ranker's named `evidence` on the variables in use, and its probability for all."""
+
+    evidence: dict[str, np.ndarray]
+    probability: np.ndarray
+
+
+Adjust = Callable[[Study, Weighed], np.ndarray]  # Other probabilities, such as a history's.
 
 
 class Verdicts(NamedTuple):
@@ -37,6 +48,7 @@ class Decision(NamedTuple):
         described: For each environment and column, the residual that the report gives.
         changed: Whether the tests established any change at all.
         opposed: `bool[active]`, the targets that `direction` removed.
+        weighed: The ranker's view, before any adjustment or belief.
     """
 
     verdicts: Verdicts
@@ -44,9 +56,12 @@ class Decision(NamedTuple):
     described: Account
     changed: bool
     opposed: np.ndarray
+    weighed: Weighed
 
 
-def decide(study: Study, tests: Tests, beliefs: Beliefs, alpha: float) -> Decision:
+def decide(
+    study: Study, tests: Tests, beliefs: Beliefs, alpha: float, adjust: Adjust | None = None
+) -> Decision:
     """A target is nominated, lies where the tests established a change, and is not ruled out."""
     several = len(study.compared) > 1 and study.table.control is not None
     alpha, width = alpha / (1 + several), len(study.table.active)
@@ -54,8 +69,11 @@ def decide(study: Study, tests: Tests, beliefs: Beliefs, alpha: float) -> Decisi
     least = np.min([one.log_p.min(1) for one in tests.accounts], axis=0)
     own = select(bonferroni(least, width), alpha) if several else least < np.log(alpha / width)
     changed = own.any() or overall.any() if tests.named is None else tests.named.any()
-    probability = _probability(study, tests) / (1 if changed else study.splits)
+    evidence = gather(study, tests)
+    probability = _probability(study, evidence) / (1 if changed else study.splits)
     described, log_p = summarise(tests, _likely(study, probability), several, np.log(alpha / width))
+    weighed = Weighed(evidence, probability)
+    probability = probability if adjust is None else adjust(study, weighed)
 
     def tiers(allowed: np.ndarray) -> np.ndarray:
         """`bool[3, compared + 1, variables]`: targets, certain ones and candidates."""
@@ -79,13 +97,13 @@ def decide(study: Study, tests: Tests, beliefs: Beliefs, alpha: float) -> Decisi
     sure = np.zeros(probability.shape, bool)
     sure[-1 if several else 0 :] = study.expand(beliefs.known > 0, False)
     verdicts = Verdicts(np.maximum(probability, sure), *(found | sure))
-    return Decision(verdicts, log_p, described, bool(changed), opposed)
+    return Decision(verdicts, log_p, described, bool(changed), opposed, weighed)
 
 
-def _probability(study: Study, tests: Tests) -> np.ndarray:
+def _probability(study: Study, evidence: dict[str, np.ndarray]) -> np.ndarray:
     """The ranker's, `(compared, variables)`. Of near-copies, only one is the source."""
     probability = np.zeros((len(study.compared), len(study.source)))
-    logits = network.logits(gather(study, tests))
+    logits = network.logits(evidence)
     probability[:, study.source >= 0] = np.exp(-np.logaddexp(0, -logits))
     return probability / study.pool(probability).clip(1)[:, study.source]
 
