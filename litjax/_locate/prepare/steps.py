@@ -10,7 +10,16 @@ import pandas as pd
 from litjax._core.errors import InputError, listing
 from litjax._core.notes import Note
 from litjax._locate.prepare import context as contexts
-from litjax._locate.prepare import covariates, depth, graph, imputation, presence, rows, scaling
+from litjax._locate.prepare import (
+    covariates,
+    depth,
+    graph,
+    imputation,
+    normal,
+    presence,
+    rows,
+    scaling,
+)
 from litjax._locate.prepare.bounds import draw_beyond
 from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.environments import Environments, arrange
@@ -36,12 +45,24 @@ def prepare(frame: Frame, design: Design, seed: int = 0) -> Study:
         table = table.take([np.argsort(own, kind="stable") for own in table.context[clock]])
     table = rows.unsorted(table, generator, notes)
     table, precision, units = contexts.allow_for(rows.thinned(table, notes), roles, notes)
+    table, course = normal.allow_for(table)
     groups = graph.grouping(table, frame.groups, design.groups, notes)
     known = graph.relate(design.edges, table, groups, notes)
     blocks, observed = imputation.fill(table.values, generator)
     splits = SPLITS if frame.labels is None and frame.onset is None else 1
     return Study(
-        table, blocks, observed, precision, units, known, splits, onset, groups, roles, notes
+        table,
+        blocks,
+        observed,
+        precision,
+        units,
+        known,
+        splits,
+        onset,
+        groups,
+        roles,
+        notes,
+        course=course,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from litjax._core.notes import Note
 from litjax._invariance import clustered
+from litjax._locate.prepare.normal import Course
 from litjax._locate.prepare.table import Table
 from litjax._ranking import baseline
 from litjax._ranking.baseline import Baseline
@@ -32,6 +33,9 @@ class Study:
         groups: From a variable to its group.
         roles: From each column of the input to its role.
         notes: What preparing dropped, changed or doubted.
+        end: The time of the last row of "after", or `None` if that is the last of all.
+        course: With times and a control, every row beside what was expected of it.
+        floor: `(compared, active)`, the least log p-value that the control's own stretches allow.
     """
 
     table: Table
@@ -45,6 +49,9 @@ class Study:
     groups: dict[Hashable, Hashable]
     roles: dict[Hashable, str]
     notes: list[Note]
+    end: Any = None
+    course: Course | None = None
+    floor: np.ndarray | None = None
 
     @property
     def compared(self) -> list[int]:
