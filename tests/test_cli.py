@@ -71,7 +71,7 @@ def test_a_file_that_cannot_be_written_stops_no_other(first, calls, capsys):
     assert cli.main(["locate", "a.csv", "--out", first, "--out", "r.csv", "--long"]) == 2
     out, err = capsys.readouterr()
     assert Path("r.csv").read_text().startswith("environment,variable")
-    assert out.startswith("3 targets") and "Cannot write" in err
+    assert out.startswith("2 targets among 5 groups") and "Cannot write" in err
 
 
 def test_deep_nesting_and_escape_codes_are_refused_as_text(tmp_path, monkeypatch, capsys):
@@ -88,7 +88,11 @@ def test_the_answer_and_the_warnings_go_to_their_own_streams(calls, capsys):
     assert cli.main(["locate", "-"]) == 0
     out, err = capsys.readouterr()
     assert calls == [{"data": "-", "progress": False}]
-    assert out.startswith("3 targets") and "care" not in out and err == "Warning: Take care.\n"
+    assert (
+        out.startswith("2 targets among 5 groups")
+        and "care" not in out
+        and err == "Warning: Take care.\n"
+    )
     assert cli.main(["locate", "a.csv", "--json", "--out", "r.json", "--out", "r.html"]) == 0
     assert json.loads(capsys.readouterr().out) == json.loads(Path("r.json").read_text())
     assert Path("r.html").read_text(encoding="utf-8").startswith("<!DOCTYPE html>")

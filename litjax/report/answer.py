@@ -1,69 +1,33 @@
-"""The answer in words, for the text and the page: the leading variables, and why."""
+"""The answer in words, for the text and the page: the findings, and what bears on them."""
 
 import math
 from collections.abc import Hashable
 from numbers import Real
+from typing import Any
 
 from litjax.report.finding import Finding
+from litjax.report.reasons import reason
 from litjax.report.record import Record
-from litjax.report.view import Entry, counted, entries, label, listed, number, strongest
+from litjax.report.view import Entry, by_strength, counted, entries, label, listed, member, number
 
 _SMALLEST_P = 1e-30  # Far beyond what any model of the data supports.
-_RUNNERS_UP = 3  # Shown where a single comparison has fewer targets.
-_PLAUSIBLE = 0.05  # Beside a target, a less likely variable is not worth a row.
-_CAUSES, _RANKED = 8, 12
-_CHANGES = {
-    "slopes": "responds differently to its predictors",
-    "hard": "no longer follows its predictors",
-    "shape": "changed in shape",
-}
+_PLAUSIBLE = 0.05  # Beside a target, a less likely variable is not worth a mention.
+_RUNNERS_UP, _CAUSES, _RANKED = 3, 8, 12
 _ROLES = {
     "total": "Running totals, analysed as rates",
-    "covariate": "Adjusted for",
-    "unit": "Counted in units of",
     "effect": "Not adjusted for, as effects of the variables",
     "category": "Categories that made no difference",
     "label": "Labels",
     "time": "Times",
     "identifier": "Identifiers",
 }
-TERMS = {
-    "Target": "A variable that was acted on itself, and did not just follow others. "
-    "None is named unless the tests show that something changed.",
-    "Probability": "The chance that the variable is a target, by a model trained on simulations. "
-    "Near-copies share one.",
-    "Before and after": "The column's mean in the reference and in the environment.",
-    "Residual": "What is left of a variable once its predictors are accounted for. "
-    "The reason describes its change, in the column's units.",
-    "P-value": "The chance of so large a change of the residual, had the variable's mechanism "
-    "stayed the same. It is not adjusted for the number of variables.",
-    "Plain shift": "The change of the column's own mean, in the reference's standard deviations.",
-    "Explained": "It moved, but no more than the variables that predict it imply.",
-}
-
-
-def leaders(report: Record) -> list[Entry]:
-    """The flagged variables, and the likeliest ones where few or none are."""
-    found, findings = entries(report), report.by_environment or {None: report}
-    for at, finding in findings.items():
-        for rank, name in enumerate(finding.ranking[: _RUNNERS_UP if len(findings) == 1 else 1]):
-            position, row = report._positions[name], finding._row(name)
-            plausible = not finding.candidates or row["probability"] >= _PLAUSIBLE
-            if plausible and name not in finding.candidates and row["verdict"] != "set aside":
-                overall = finding is report
-                there = report._peaks[position] if overall else report.environments.index(at)
-                found.append(Entry(int(there), position, len(report.variables) + rank, finding))
-    return sorted(
-        found, key=lambda e: (e.finding is report, e.environment * (e.finding is not report))
-    )
 
 
 def table(report: Record, limit: int) -> tuple[list[str], list[list[str]], int]:
-    """The headings and rows of the table of leaders, and how many rows `limit` left out."""
-    found = leaders(report)
-    rows = [_cells(report, entry) for entry in strongest(found, limit)]
-    headings = list(dict.fromkeys(key for row in rows for key in row))
-    return headings, [[row[key] for key in headings] for row in rows], len(found) - len(rows)
+    """The headings and rows of the findings, strongest first, and how many `limit` left out."""
+    found = by_strength(entries(report))
+    rows = [_cells(report, entry) for entry in found[:limit]]
+    return [*next(iter(rows), ())], [[*row.values()] for row in rows], len(found) - len(rows)
 
 
 def chance(probability: float) -> str:
@@ -75,90 +39,80 @@ def chance(probability: float) -> str:
 
 def _cells(report: Record, entry: Entry) -> dict[str, str]:
     row, finding, where = entry.row, entry.finding, label(report.environments[entry.environment])
-    said = {"most in": where}
-    if report.by_environment:
-        said = {"environment": "(all together)" if finding is report else where}
-    said["variable"] = label(entry.name)
+    said = {}
+    if not report.by_environment:
+        said["most in"] = where
+    elif report.onset is None:
+        said["environment"] = "(all together)" if finding is report else where
     if finding.groups:
-        said["group"] = label(finding.groups.get(entry.name, ""))
+        group = finding.groups.get(entry.name, entry.name)
+        said["group"] = f"{label(group)} ({chance(finding._group_chances[group])})"
+    said["variable"] = member(finding, entry.name)
     if report.options.get("latents") or report.hidden_causes:
         said["verdict"] = "certain" if entry.name in finding.certain else row["verdict"]
-    # Enough digits to tell 100.001 from 100.002.
-    ratio = abs(row["before"]) / (abs(row["after"] - row["before"]) or math.inf)
-    digits = min(max(int(math.log10(ratio)) + 2, 3), 6) if ratio > 1 else 3
+    p = row["p_value"]
     said["probability"] = chance(row["probability"])
-    said |= {key: number(row[key], digits=digits) for key in ("before", "after")}
-    said["p-value"] = f"<{_SMALLEST_P}" if row["p_value"] < _SMALLEST_P else f"{row['p_value']:.1g}"
+    said["p-value"] = f"<{_SMALLEST_P}" if p < _SMALLEST_P else number(p, digits=1)
     if "recurrence" in row:
         said["recurs"] = f"{row['recurrence']:.0%}"
-    return said | {"reason": _reason(report, entry)}
-
-
-def _reason(report: Record, entry: Entry) -> str:
-    row, finding = entry.row, entry.finding
-    if entry.name in finding.explained:
-        return f"not a target: explained by {listed(finding.explained[entry.name])}"
-    if entry.name not in finding.candidates:
-        change = "no clear change" if row["verdict"] == "steady" else "moved"
-        return f"not a target: {change} ({number(row['marginal_shift'], '+')} deviations)"
-    if entry.name in (report.options.get("known_targets") or ()):
-        return "given as a target"
-    if row["kind"] == "presence":
-        share = f"{abs(row['shift']):.0%}"
-        return f"{'missing' if row['shift'] < 0 else 'present'} in {share} more of the rows"
-    spread = "" if math.isnan(row["spread"]) else f" (spread x{number(row['spread'])})"
-    change = _CHANGES.get(row["kind"], f"mean {row['direction']} by {number(abs(row['shift']))}")
-    change = row["direction"] + spread if row["kind"] == "variance" else change
-    if row["p_value"] >= report.options.get("alpha", 0):
-        return f"{change}; its own test is inconclusive"
-    plain = math.isclose(row["shift"], row["after"] - row["before"], rel_tol=0.01)
-    return change if plain or row["kind"] in _CHANGES else f"{change}, beyond what others explain"
+    given = entry.name in (report.options.get("known_targets") or ())
+    return said | {"reason": "given as a target" if given else reason(finding, entry.name)}
 
 
 def facts(report: Record) -> list[tuple[str, str]]:
     """What else bears on the answer, as headings with their sentences."""
     quiet = [at for at, finding in report.by_environment.items() if not finding.candidates]
-    chances = report._group_chances() if report.groups else {}
-    groups = (
-        f"{group} ({chance(chances[group])})"
-        for group in report.group_ranking
-        if chances and (group in report.group_targets or chances[group] >= _PLAUSIBLE)
-    )
+    movers = (name for name in report.marginal_ranking if name in report.explained)
+    followers = (f"{name} (by {listed(report.explained[name], 2)})" for name in movers)
     options = report.options
-    searched, relative = options.get("onset") == "auto", options.get("size_factor") is not None
-    said = [
-        ("Groups", listed(groups)),
+    return _filled(
+        ("Also possible" if report.targets else "Likeliest, but not shown", _runners_up(report)),
+        ("Moved, but explained", listed(followers)),
         ("No target in", listed(quiet) if report.targets else ""),
-        ("Onset", "none found" * searched if report.onset is None else onset(report)),
         *(("A hidden cause moves", listed(names)) for names in report.hidden_causes[:_CAUSES]),
-        ("Indistinguishable", listed(" = ".join(map(str, names)) for names in _twins(report))),
         ("Given as targets", listed(options.get("known_targets") or ())),
         ("Given as non-targets", listed(options.get("known_non_targets") or ())),
         ("Direction sought", options.get("direction") or ""),
-        *(
-            (heading, listed(name for name, own in report.roles.items() if own == role))
-            for role, heading in _ROLES.items()
-        ),
+        ("Adjusted for", _having(report, "covariate")),
+        ("Counted in units of", _having(report, "unit")),
         ("Sizes are after the transform", options.get("transform") or ""),
-        ("Sizes are", "natural logarithms, relative to depth" * relative),
-    ]
-    return [(heading, sentence) for heading, sentence in said if sentence]
+        ("Sizes are", "natural logarithms, relative to depth" * bool(options.get("size_factor"))),
+    )
 
 
-def onset(report: Record) -> str:
-    """The time of the onset, with its zone if it is a date."""
-    return f"{report.onset:.15g}" if isinstance(report.onset, Real) else f"{report.onset} UTC"
+def _runners_up(report: Record) -> str:
+    """The likeliest variables that are no findings."""
+    if report.targets and len(report.by_environment) > 1:
+        return ""
+    rest = [name for name in report.ranking if name not in report.candidates][:_RUNNERS_UP]
+    chances = ((name, report._row(name)["probability"]) for name in rest)
+    least = _PLAUSIBLE if report.targets else 0
+    return ", ".join(f"{label(name)} ({chance(own)})" for name, own in chances if own > least)
+
+
+def window(report: Record) -> list[tuple[str, str]]:
+    """When the change began and ended, in the form of `facts`."""
+    if report.onset is None:
+        return _filled(("Onset", "none found" * (report.options.get("onset") is not None)))
+    end = "" if report.end is None else _moment(report.end)
+    return _filled(("Onset", _moment(report.onset)), ("End", end))
+
+
+def _moment(time: Any) -> str:
+    """A time, with its zone if it is a date."""
+    return f"{time:.15g}" if isinstance(time, Real) else f"{time.floor('ms')} UTC"
 
 
 def provenance(report: Record) -> list[tuple[str, str]]:
-    """The data and the method, in the form of `facts`."""
+    """The data, its columns' roles and the method, in the form of `facts`."""
     against = "" if report.control is None else f", against {label(report.control)}"
     sizes = f"{counted(sum(report._rows), 'row')} in {len(report.environments):,} environments"
-    source = f", from {label(report._source)}" if report._source else ""
-    return [
+    source = f", from {listed(report._source.split(', '), 3)}" if report._source else ""
+    return _filled(
         ("Data", sizes + against + source),
+        *((heading, _having(report, role)) for role, heading in _ROLES.items()),
         ("Method", f"{report.method}. {report.reason}".strip()),
-    ]
+    )
 
 
 def settings(report: Record) -> list[tuple[str, str]]:
@@ -172,23 +126,20 @@ def ranked(finding: Finding, key: str) -> list[tuple[Hashable, str, str]]:
     likely, rows = key == "probability", []
     for name in (finding.ranking if likely else finding.marginal_ranking)[:_RANKED]:
         row, others = finding._row(name), finding.explained.get(name)
-        verdict = f"explained by {listed(others)}" if others else row["verdict"]
+        verdict = f"explained by {listed(others, 1)}" if others else row["verdict"]
         rows.append((name, (chance if likely else number)(row[key]), verdict))
     return rows
 
 
-def warnings(report: Record, flags: bool = False) -> tuple[list[str], list[str]]:
-    """The warnings that bear on the leading variables or on all, and those about other columns."""
-    leading = {entry.name for entry in leaders(report)}
-    near: list[str] = []
-    far: list[str] = []
-    for text, command, columns in report._sentences:
-        (far if columns and leading.isdisjoint(columns) else near).append(
-            label(command if flags else text)
-        )
-    return near, far
+def warnings(report: Record, bearing: bool, flags: bool = False) -> list[str]:
+    """The warnings that bear on the answer, or else the rest."""
+    chosen = (one for one in report._sentences if one.bears == bearing)
+    return [label(one.command if flags else one.text) for one in chosen]
 
 
-def _twins(report: Record) -> list[tuple[Hashable, ...]]:
-    named = set(report.candidates).union(*(f.candidates for f in report.by_environment.values()))
-    return [names for names in report.indistinguishable if names[0] in named]
+def _having(report: Record, role: str) -> str:
+    return listed(name for name, own in report.roles.items() if own == role)
+
+
+def _filled(*pairs: tuple[str, str]) -> list[tuple[str, str]]:
+    return [(heading, sentence) for heading, sentence in pairs if sentence]

@@ -42,11 +42,32 @@ def heat(report: Record, environments: list[int], variables: list[int]) -> Itera
         yield [cell(environment, *pair) for pair in zip(variables, row, strict=True)]
 
 
-def course(series: Series) -> str:
-    """The points of a variable's line over time."""
-    low, high = min(series.y), max(series.y)
-    heights = (HEIGHT - (HEIGHT - 2) * (y - low) / (high - low or 1) for y in series.y)
-    return " ".join(f"{x * WIDTH:.1f},{y:.1f}" for x, y in zip(series.x, heights, strict=True))
+class Course(NamedTuple):
+    """The paths of a variable over time and of its expected range, and the ends of their axis."""
+
+    line: str
+    band: str
+    low: str
+    high: str
+
+
+def course(series: Series) -> Course:
+    """The line breaks at a gap, and a lone reading is a dot."""
+    x, y = np.array(series.x) * WIDTH, np.array(series.y, float)
+    edges = np.array([series.low or [], series.high or []], float)
+    low, high = (end([*y, *edges.flat]) for end in (np.nanmin, np.nanmax))
+
+    def points(x: np.ndarray, y: np.ndarray) -> list[str]:
+        heights = HEIGHT - 1 - (HEIGHT - 2) * (y - low) / (high - low or 1)
+        return [f"{at:.1f} {height:.1f}" for at, height in zip(x, heights, strict=True)]
+
+    seen = np.isfinite(y)
+    steps = zip(np.append(False, seen[:-1])[seen], points(x[seen], y[seen]), strict=True)
+    line = "".join(f"L{point}" if joined else f"M{point}h0" for joined, point in steps)
+    around = (
+        points(np.append(x, x[::-1]), np.append(edges[0], edges[1, ::-1])) if series.low else ()
+    )
+    return Course(line, " ".join(around), *view.apart(low, high))
 
 
 def outline(counts: list[int]) -> str:
@@ -54,11 +75,3 @@ def outline(counts: list[int]) -> str:
     step, peak = WIDTH / len(counts), max(*counts, 1)
     tops = (HEIGHT - (HEIGHT - 2) * count / peak for count in counts)
     return f"M0 {HEIGHT}" + "".join(f"V{top:.0f}h{step:g}" for top in tops) + f"V{HEIGHT}"
-
-
-def ends(low: float, high: float) -> tuple[str, str]:
-    """Both ends of an axis, with the digits it takes to tell 100.001 from 100.002."""
-    digits = 3 + max(int(np.log10(max(abs(low), abs(high)) / (high - low))), 0)
-    if digits == 3:
-        return view.number(low), view.number(high)
-    return f"{low:.{digits + 1}g}", f"{high:.{digits + 1}g}"

@@ -51,14 +51,14 @@ class Finding:
     @property
     def group_ranking(self) -> Names:
         """Every group, by the chance that it holds a target."""
-        chances = self._group_chances()
+        chances = self._group_chances
         return tuple(sorted(chances, key=lambda group: -np.nan_to_num(chances[group])))
 
     def group_frame(self) -> "pd.DataFrame":
         """One row per group, in the order of `group_ranking`, with its likeliest variable."""
         import pandas as pd
 
-        chances, order = self._group_chances(), self.group_ranking
+        chances, order = self._group_chances, self.group_ranking
         leaders = {self.groups.get(n, n): n for n in reversed([*self.candidates, *self.ranking])}
         columns = {
             "probability": [chances[group] for group in order],
@@ -95,6 +95,15 @@ class Finding:
     def _positions(self) -> dict[Hashable, int]:
         return {name: position for position, name in enumerate(self.variables)}
 
+    @cached_property
+    def _followers(self) -> dict[Hashable, list[Hashable]]:
+        """`explained` the other way round, with the largest shifts first."""
+        followers = defaultdict(list)
+        for name in self.marginal_ranking:
+            for other in self.explained.get(name, ()):
+                followers[other].append(name)
+        return followers
+
     def _row(self, name: Hashable) -> dict[str, Any]:
         return {key: part[self._positions[name]] for key, part in self._columns.items()}
 
@@ -102,13 +111,14 @@ class Finding:
         """The frame's columns that list names."""
         return {"explained_by": self.explained}
 
+    @cached_property
     def _group_chances(self) -> dict[Hashable, float]:
         """The chance that any member is a target."""
         shared: dict[tuple[Hashable, float], float] = defaultdict(float)
         for name in self.ranking:  # Near-copies share one chance, so theirs add up.
-            row = self._row(name)
-            copies = self.groups.get(name, name), row["_source"]
-            shared[copies] += row["probability"]
+            position = self._positions[name]
+            copies = self.groups.get(name, name), self._columns["_source"][position]
+            shared[copies] += self._columns["probability"][position]
         chances: dict[Hashable, float] = {}
         for (group, _), chance in shared.items():
             chances[group] = min(chances.get(group, 0.0) * (1 - chance) + chance, 1.0)

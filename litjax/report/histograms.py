@@ -27,14 +27,21 @@ class Distribution(NamedTuple):
 
 
 class Series(NamedTuple):
-    """A variable, by position, over time. `onset` and `x` run from 0 at `start` to 1 at `end`."""
+    """A variable, by position, over time.
+
+    `x`, and the window from `onset` to `until`, run from 0 at `start` to 1 at `end`. `y` is `None`
+    in a gap. The expected range runs from `low` to `high`, which have an entry for each `x`.
+    """
 
     variable: int
     start: str
     end: str
     onset: float
     x: list[float]
-    y: list[float]
+    y: list[float | None]
+    until: float | None = None
+    low: list[float] | None = None
+    high: list[float] | None = None
 
 
 def histogram(reference: np.ndarray, changed: np.ndarray) -> Histogram:

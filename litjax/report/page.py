@@ -1,5 +1,6 @@
 """HTML from the templates, in which every value is escaped and so can only be text."""
 
+import re
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,8 @@ from litjax.report import answer, charts, view
 
 if TYPE_CHECKING:
     from jinja2 import Environment
+
+_PIECES = re.compile(r".+?(?:[_:/@]+|\.(?=\D)|$)")  # A long name may break after a separator.
 
 
 def render(template: str, **values: Any) -> str:
@@ -30,5 +33,5 @@ def _environment() -> "Environment":
     environment.filters.update(
         label=view.label, listed=view.listed, number=view.number, chance=answer.chance
     )
-    environment.filters["thousands"] = "{:,}".format
+    environment.filters.update(thousands="{:,}".format, pieces=_PIECES.findall)
     return environment

@@ -31,6 +31,7 @@ class Record(Finding):
         options: The keywords that shaped the answer, as JSON types.
         roles: From each column of the input to what it was taken for.
         onset: With `onset`, the time at which the change began. A date is in UTC.
+        end: The time of its last row, or `None` if it lasts as long as the rows do.
     """
 
     environments: Names
@@ -43,6 +44,7 @@ class Record(Finding):
     reason: str
     options: dict[str, Any]
     onset: Any
+    end: Any
     roles: dict[Hashable, str]
     _sentences: tuple[Sentence, ...]
     _source: str
@@ -68,14 +70,12 @@ class Record(Finding):
             frame = finding.to_frame().reset_index().drop(columns="environment", errors="ignore")
             peaks = [self.environments[peak] if peak >= 0 else None for peak in self._peaks[order]]
             frame.insert(0, "environment", peaks if finding is self else [label] * len(frame))
-            margin = finding._columns["_margin"][order]
-            frame["shift_low"] = frame["shift"] - margin
-            frame["shift_high"] = frame["shift"] + margin
+            frame["shift_low"], frame["shift_high"] = _interval(finding)[:, order]
             frame["rows"] = [sizes.get(at) for at in frame["environment"]]
             frame["control_rows"] = sizes.get(self.control)
             frames.append(frame)
         long = pd.concat(frames, ignore_index=True)
-        p = long["p_value"].sort_values(ascending=False)  # Benjamini and Hochberg's adjustment.
+        p = long["p_value"].dropna().sort_values(ascending=False)  # Benjamini and Hochberg.
         adjusted = (p * len(p) / np.arange(len(p), 0, -1)).cummin()
         long.insert(long.columns.get_loc("shift_low"), "adjusted_p_value", adjusted)
         return long
@@ -96,3 +96,14 @@ class Record(Finding):
                 for name in names
             },
         }
+
+
+def _interval(finding: Finding) -> np.ndarray:
+    """`(2, variables)`: the 95% interval of `shift`, in which the test has the say about zero.
+
+    The test weighs more than the mean, and few rows bound a size worse than they show a change.
+    """
+    shift, margin, p, kind = map(finding._columns.get, ("shift", "_margin", "p_value", "kind"))
+    near, far = np.abs(shift) - margin, np.abs(shift) + margin
+    near = np.where(p > 0.05, near.clip(max=0), np.where(kind == "mean", near.clip(0), near))
+    return np.sort(np.where(shift < 0, -1, 1) * [near, far], axis=0) + 0.0

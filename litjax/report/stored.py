@@ -59,11 +59,12 @@ def write(report: Record) -> dict[str, Any]:
             for shown in report._distributions
         ],
         "onset": plain(report.onset),
+        "end": plain(report.end),
         "source": report._source,
         "version": report._version,
         "roles": plain(list(report.roles.items())),
-        "warned": [plain(sentence.columns) for sentence in report._sentences],
-        "series": [series._asdict() for series in report._series],
+        "bearing": [sentence.bears for sentence in report._sentences],
+        "series": [_record(series) for series in report._series],
     }
 
 
@@ -101,18 +102,16 @@ def _write_finding(finding: Finding, names: dict[Hashable, Any]) -> dict[str, An
 
 def _upgraded(saved: Mapping[str, Any]) -> dict[str, Any]:
     """The report with every field that earlier releases did not write."""
-    width, texts = len(saved["variables"]), [*map(str, saved["warnings"])]
-    unknown = dict.fromkeys(("probability", "before", "after", "_margin"), [None] * width)
+    width = len(saved["variables"])
+    lacking = ("probability", "before", "after", "expected", "_margin", "_predictor")
+    unknown = dict.fromkeys(lacking, [None] * width)
 
     def filled(finding: Mapping[str, Any]) -> dict[str, Any]:
         columns = {**finding["columns"], **unknown, "_source": range(width), **finding["columns"]}
         return {**finding, "columns": columns}
 
-    report: dict[str, Any] = {"onset": None, "source": "", "version": "0.1.0"}
-    report |= {"series": [], "roles": []}
-    if "warned" not in saved:
-        names = [name for name in saved["variables"] if isinstance(name, str)]
-        report["warned"] = [[name for name in names if repr(name) in text] for text in texts]
+    report: dict[str, Any] = {"onset": None, "end": None, "source": "", "version": "0.1.0"}
+    report |= {"series": [], "roles": [], "bearing": [True] * len(saved["warnings"])}
     findings = {key: filled(finding) for key, finding in saved["by_environment"].items()}
     return report | filled(saved) | {"by_environment": findings}
 
@@ -130,13 +129,11 @@ def _read_report(saved: Mapping[str, Any]) -> dict[str, Any]:
         "environments": environments,
         "control": _name(saved["control"]),
         "options": {key: plain(_name(value)) for key, value in saved["options"].items()},
-        "onset": _time(saved["onset"]),
+        **{key: _time(saved[key]) for key in ("onset", "end")},
         "roles": dict(_names(saved["roles"])),
         "_sentences": tuple(
-            Sentence(text, text, columns)
-            for text, columns in zip(
-                _names(saved["warnings"]), _names(saved["warned"]), strict=True
-            )
+            Sentence(text, text, bool(bears))
+            for text, bears in zip(_names(saved["warnings"]), saved["bearing"], strict=True)
         ),
         "_source": str(saved["source"]),
         "_version": str(saved["version"]),
@@ -206,5 +203,5 @@ def _listed(array: np.ndarray) -> list[Any]:
     return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
 
 
-def _record(histogram: Histogram) -> dict[str, Any]:
-    return {key: plain(value) for key, value in histogram._asdict().items()}
+def _record(chart: Histogram | Series) -> dict[str, Any]:
+    return {key: plain(value) for key, value in chart._asdict().items() if value is not None}

@@ -60,6 +60,19 @@ def marked(report: Record) -> list[Entry]:
     return [e for e in entries(report) if e.finding is not report or not report.by_environment]
 
 
+def by_strength(found: list[Entry]) -> list[Entry]:
+    """Targets before other candidates, and the likeliest first. A group's stay together."""
+
+    def weakness(entry: Entry) -> tuple[float, ...]:
+        finding, row = entry.finding, entry.row
+        group = finding.groups.get(entry.name, entry.name)
+        chance = finding._group_chances[group] if finding.groups else row["probability"]
+        own = np.nan_to_num([chance, row["probability"], row["score"]])
+        return row["verdict"] != "target", *-own
+
+    return sorted(found, key=weakness)
+
+
 def strongest(all_entries: list[Entry], limit: int) -> list[Entry]:
     """At most `limit`, in their order: every environment's first before any second."""
     kept = sorted(range(len(all_entries)), key=lambda i: all_entries[i].rank)[:limit]
@@ -103,16 +116,35 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def number(value: float, sign: str = "", digits: int = 3) -> str:
+def number(value: float, digits: int = 3) -> str:
     """A few significant digits, without an exponent for everyday sizes."""
     if not math.isfinite(value):
         return "-"
-    return format(value, f"{sign}.0f" if 10**digits - 1 < abs(value) < 1e7 else f"{sign}.{digits}g")
+    return format(value, ".0f" if 10**digits - 1 < abs(value) < 1e7 else f".{digits}g")
+
+
+def apart(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with the digits that it takes to tell 100.001 from 100.002."""
+    ratio = abs(first) / (abs(second - first) or math.inf)
+    digits = min(max(int(math.log10(ratio)) + 2, 3), 7) if ratio > 1 else 3
+    return number(first, digits), number(second, digits)
+
+
+def member(finding: Finding, name: Hashable) -> str:
+    """A variable's name beside its group's: "cpu" for "db:cpu"."""
+    whole, group = label(name), label(finding.groups.get(name, ""))
+    rest = whole.removeprefix(group)
+    return rest[1:] if group and rest != whole and rest[1:] and not rest[0].isalnum() else whole
 
 
 def headline(report: Record) -> str:
-    """The answer in a sentence."""
-    among = f"among {counted(len(report.variables), 'variable')}"
-    if not report.targets:
-        return f"No target {among}"
-    return f"{counted(len(report.targets), 'target')} {among}: {listed(report.targets)}"
+    """The answer in a sentence. With groups it names each, and then its likeliest target."""
+    found, among = [*map(label, report.targets)], counted(len(report.variables), "variable")
+    if report.groups:
+        leaders = {report.groups.get(name, name): name for name in reversed(report.targets)}
+        pairs = ((group, leaders[group]) for group in report.group_ranking if group in leaders)
+        found = [f"{at} ({member(report, name)})" if at != name else at for at, name in pairs]
+        among = counted(len(report.group_ranking), "group")
+    if not found:
+        return f"No target among {among}"
+    return f"{counted(len(found), 'target')} among {among}: {listed(found)}"

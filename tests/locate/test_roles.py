@@ -175,12 +175,13 @@ def test_a_column_of_times_orders_the_rows():
 
 def test_the_command_takes_roles_and_speaks_of_flags(tmp_path, capsys):
     rng = np.random.default_rng(0)
-    frame = system(rng, rng.normal(size=240)).assign(**{"`ignore`": 1}, jobs=rng.normal(size=240))
+    frame = system(rng, rng.normal(size=240)).assign(jobs=rng.normal(size=240))
+    frame["`ignore`"] = np.append(rng.normal(size=239), -9999)
     frame.to_csv(path := tmp_path / "t.csv", index=False)
     command = ["locate", str(path), "--time", "time", "--onset", "9600", "--roles"]
     assert cli.main([*command, "jobs=label"]) == 0
     out, err = capsys.readouterr()
-    assert "Labels: jobs" in out and "'`ignore`'. Check the export, or list them in --ignore" in err
+    assert "Labels: jobs" in out and "'`ignore`' (-9999)" in err and "in --roles." in err
     assert cli.main([*command, "jobs=totl"]) == 2 and "'total'?" in capsys.readouterr().err
     assert cli.main(["locate", str(path), "--onset", "1"]) == 2
     assert "--time" in capsys.readouterr().err

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal, stats
+from scipy import stats
 
 import litjax
 
@@ -42,7 +42,7 @@ def test_a_follower_is_explained_only_where_it_moved(report):
 
 
 def test_the_residual_drawn_is_the_one_that_the_finding_describes(report):
-    drawn = report.to_dict()["distributions"][0]
+    drawn = report.to_dict()["distributions"][1]
     raw, residual = (drawn[part]["high"] - drawn[part]["low"] for part in ("raw", "residual"))
     expected = 30 + 5.15 * 200**0.5, 30 + 5.15 * 10  # The shift, and 99% of a normal law.
     assert raw == pytest.approx(expected[0], rel=0.15)
@@ -81,8 +81,10 @@ def test_the_long_frame_has_every_cell_with_its_interval(report, tmp_path):
     long = report.to_long_frame()
     assert list(long.columns[:2]) == ["environment", "variable"] and len(long) == 3 * 6
     assert set(report.by_environment["drug"].to_frame()) < set(long)
-    expected = stats.false_discovery_control(long["p_value"])
-    np.testing.assert_allclose(long["adjusted_p_value"], expected)
+    tested = long.dropna(subset="p_value")
+    assert set(long["variable"]) - set(tested["variable"]) == {"flat"}
+    expected = stats.false_discovery_control(tested["p_value"])
+    np.testing.assert_allclose(tested["adjusted_p_value"], expected)
     mek = long.set_index(["environment", "variable"]).loc["drug", "mek"]
     assert mek["shift_low"] < 30 < mek["shift_high"] and mek["rows"] == mek["control_rows"] == 500
     assert mek["shift_high"] - mek["shift"] == pytest.approx(1.96 * 10 * (2 / 500) ** 0.5, rel=0.15)
@@ -117,19 +119,17 @@ def test_clean_data_raise_no_warning():
     assert litjax.locate(x, control=0).warnings == ()
 
 
-@pytest.mark.parametrize(
-    ("shape", "memory", "moved", "words"),
-    [
-        ((3, 500, 5), 0.8, 0, "autocorrelation"),
-        ((3, 8, 5), 0, 0, "Few rows"),
-        ((3, 40, 50), 0, 0, "the 50 variables"),
-        ((2, 300, 8), 0, 3, "only 2 environments"),
-    ],
-)
-def test_each_caveat_is_raised(shape, memory, moved, words):
-    x = signal.lfilter([1], [1, -memory], normal(*shape), axis=1)
-    x[1, :, :moved] += 3
-    assert sum(words in warning for warning in litjax.locate(x, control=0).warnings) == 1
+def test_few_rows_are_a_doubt_only_where_nothing_was_found():
+    x = normal(3, 200, 5)
+    (warning,) = litjax.locate([x[0], x[1, :8], x[2, :8] + 9 * np.eye(5)[0]], control=0).warnings
+    assert warning.startswith("Few rows in 1 (8),")
+
+
+def test_several_targets_in_one_comparison_may_share_a_cause():
+    x = normal(2, 300, 8)
+    x[1, :, :3] += 3
+    (warning,) = litjax.locate(x, control=0).warnings
+    assert "only 2 environments" in warning
 
 
 def test_a_screen_may_hit_every_variable_once_but_not_all_at_once():
@@ -138,4 +138,4 @@ def test_a_screen_may_hit_every_variable_once_but_not_all_at_once():
     assert not any("Nearly every" in warning for warning in litjax.locate(x, control=0).warnings)
     x[1] += 3
     crowded = litjax.locate(x, control=0, num_noises=4).warnings
-    assert any("Nearly every variable is flagged in 1." in warning for warning in crowded)
+    assert any("Nearly every variable is a target in 1." in warning for warning in crowded)

@@ -2,6 +2,7 @@ import csv
 import errno
 import json
 import os
+import re
 import warnings
 from functools import reduce
 from pathlib import Path
@@ -22,13 +23,29 @@ def reopened(report):
 def test_text_gives_the_answer_first(report):
     lines = str(report).splitlines()
     assert lines[0] == "3 targets among 6 variables: far, mek, mek_copy"
-    assert lines[2].split()[:5] == ["environment", "variable", "probability", "before", "after"]
-    assert lines[3].split()[:2] == ["drug", "mek"] and "mean up by" in lines[3]
-    assert lines[6].startswith("sham") and "not a target" in lines[6]
+    assert lines[2].split() == ["environment", "variable", "probability", "p-value", "reason"]
+    assert [line.split()[:2] for line in lines[3:7]] == [
+        ["noisy", "far"],
+        ["drug", "mek"],
+        ["drug", "mek_copy"],
+        [],
+    ]
+    assert re.search(r"stayed near \S+ but varied (2\.\d|3[.\d]*) times as much", lines[3])
+    assert re.search(r"rose from (499|50\d) to 5[23]\d, .*; erk followed", lines[4])
     for line in ("Moved, but explained: erk (by mek)", "No target in: sham"):
         assert line in lines
-    assert "Indistinguishable: mek = mek_copy" in lines
-    assert "near-copies" in lines[-2] and "Constant" in lines[-1]
+    assert lines[-2].startswith("Warning: Indistinguishable")
+    assert lines[-1].startswith("Note: Constant")
+
+
+def test_with_groups_the_answer_is_the_group_and_then_its_variable(chain):
+    report = chain(["a:up", "db:cpu", "api:ms", "mail:ms", "a:flat", "db:idle"], groups=":")
+    lines = str(report).splitlines()
+    assert set(lines[0].removeprefix("2 targets among 4 groups: ").split(", ")) == {
+        "db (cpu)",
+        "mail (ms)",
+    }
+    assert any(re.match(r"drug +db \(>?9\d%\) +cpu ", line) for line in lines)
 
 
 def test_long_names_shorten_a_list(chain):

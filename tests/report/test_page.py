@@ -70,7 +70,7 @@ def test_the_page_shows_the_findings(show, report):
     assert marks(page) == [["drug", "mek"], ["drug", "mek_copy"], ["noisy", "far"]]
     follower = page.locator("td[title^='erk in drug']")
     assert follower.evaluate("c => getComputedStyle(c).backgroundColor") != "rgba(0, 0, 0, 0)"
-    assert page.locator("figcaption").all_inner_texts() == ["mek in drug", "far in noisy"]
+    assert page.locator("figcaption").all_inner_texts() == ["far in noisy", "mek in drug"]
     boxes = [shape.bounding_box() for shape in page.locator("svg path").all()]
     assert len(boxes) == 8 and all(box["width"] > 100 and box["height"] > 30 for box in boxes)
     explained = page.locator("details").first.get_by_text("explained by mek").first
@@ -85,7 +85,7 @@ def test_the_answer_comes_first_and_other_columns_last(show, report):
     assert [text.index(part) for part in parts] == sorted(text.index(part) for part in parts)
 
 
-def test_the_leaders_are_drawn_over_time_with_the_onset(show):
+def test_the_leaders_are_drawn_over_time_with_the_window_and_the_expected_range(show):
     x = np.random.default_rng(0).normal(size=(400, 3))
     x[300:, 1] += 5
     frame = pd.DataFrame(x, columns=list("abc")).assign(
@@ -95,8 +95,24 @@ def test_the_leaders_are_drawn_over_time_with_the_onset(show):
     report = litjax.Report.from_dict(saved)
     assert report.onset == frame["at"][300]
     page = show(report.to_html())
-    line, onset = (page.locator(shape).first.bounding_box() for shape in (".course", ".onset"))
-    assert (onset["x"] - line["x"]) / line["width"] == pytest.approx(0.75, abs=0.02)
+    line, window, band = (
+        page.locator(f"svg .{shape}").first.evaluate("s => s.getBoundingClientRect().toJSON()")
+        for shape in ("course", "window", "expected")
+    )
+    assert (window["x"] - line["x"]) / line["width"] == pytest.approx(0.75, abs=0.02)
+    assert window["right"] == pytest.approx(line["right"], abs=4)
+    # Normal values span about 5 deviations, and with the fault about 10.
+    assert band["height"] / line["height"] == pytest.approx(0.5, abs=0.1)
+    assert band["y"] > line["y"] + line["height"] / 3
+
+
+def test_long_names_are_whole_and_fit_the_page(show, chain):
+    stem = "arn:aws:ecs/production_checkout_service/container_cpu_usage_seconds_p99"
+    page = show(chain([f"{stem}_{i}" for i in range(6)]).to_html())
+    page.set_viewport_size({"width": 900, "height": 700})
+    assert f"{stem}_3" in page.locator(".answer").inner_text()
+    assert page.locator(".answer .scroll").evaluate("s => s.scrollWidth <= s.clientWidth")
+    assert len(set(page.locator(".heat thead th").all_inner_texts())) == 6
 
 
 def test_names_stay_text_and_fit_a_phone(show, hostile):

@@ -15,6 +15,7 @@ from litjax._locate.test.testing import Tests
 from litjax.report import Finding, Report, view, wording
 from litjax.report.stored import plain
 
+_LIKELIEST = 3
 _COLOUR_DIGITS = 3  # The heat map needs no more.
 
 
@@ -34,9 +35,12 @@ def build(
     findings = {d: namer.finding(row, recurrence) for row, d in enumerate(compared)}
     peaks = study.expand(np.array(study.compared)[namer.peaks], -1)[namer.speakers(-1)]
     movement = np.where(namer.everywhere.rows > 0, namer.everywhere.movement, np.nan)
-    onset = study.onset if decision.changed or study.splits == 1 else None
     flagged = view.flagged(overall, findings, peaks)
-    leaders = [overall._positions[name] for name in overall.ranking]
+    leaders = view.by_strength(flagged)
+    if len(findings) == 1:  # The likeliest of the rest are worth a look too.
+        rest = (overall._positions[name] for name in overall.ranking[:_LIKELIEST])
+        leaders += (view.Entry(compared[0], position, 0, overall) for position in rest)
+    discarded = options["onset"] == "auto" and not decision.changed
     targets = study.pool(decision.verdicts.targets) > 0
     notes = [*caveats.collect(study, tests, decision, targets, recurrence, options), *study.notes]
     alike = (sorted([position, *copies]) for position, copies in sorted(table.copies.items()))
@@ -52,14 +56,19 @@ def build(
         method=MethodCode(int(fit.solution.method)).name.lower(),
         reason=Reason(int(fit.reason)).sentence,
         options={key: plain(value) for key, value in options.items()},
-        onset=pd.Timestamp(onset) if isinstance(onset, np.datetime64) else plain(onset),
+        onset=None if discarded else _time(study.onset),
+        end=None if discarded else _time(study.end),
         roles=study.roles,
-        _sentences=wording.sentences(notes),
+        _sentences=wording.sentences(notes, {*overall.candidates} or {overall.ranking[0]}),
         _source=source,
         _version=__version__,
         _rows=tuple(len(rows) for rows in table.values),
         _peaks=peaks,
         _movement=rounded(study.expand(movement, 0)[:, :width], _COLOUR_DIGITS),
         _distributions=distributions.distributions(study, decision.described, tests, flagged),
-        _series=distributions.series(study, leaders) if onset is not None else (),
+        _series=() if discarded else distributions.series(study, leaders),
     )
+
+
+def _time(time: Any) -> Any:
+    return pd.Timestamp(time) if isinstance(time, np.datetime64) else plain(time)

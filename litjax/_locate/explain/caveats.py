@@ -11,7 +11,6 @@ from litjax._locate.decide import Decision
 from litjax._locate.prepare.study import Study
 from litjax._locate.test.testing import Tests
 
-_AUTOCORRELATED = 0.5  # From here on, three rows are worth less than one independent row.
 _FEW_ROWS = 30  # On simulated linear models, accuracy falls steeply between 50 and 20 rows.
 _FEW_UNITS = 3  # In an environment. With fewer, hardly any change can be told from their scatter.
 _FEW_ENVIRONMENTS = 10  # Each environment gives one view of the hidden causes.
@@ -52,33 +51,32 @@ def collect(
         if own.mean() > _NEARLY_ALL and len(own) >= _ENOUGH_VARIABLES:
             yield Note("crowded", detail=repr(labels[d]))
     yield from _contradictions(study, tests, targets[:-1], options["alpha"])
-    if decision.changed or study.splits == 1:  # Otherwise the environments are a discarded guess.
+    if (
+        decision.changed or options["onset"] != "auto"
+    ):  # Otherwise the environments are a discarded guess.
         hidden = options["latents"] or tests.search.fit.solution.hidden.any()
-        yield from _size(study, tests, targets[-1].sum(), hidden)
+        yield from _size(study, tests, targets, hidden)
 
 
-def _size(study: Study, tests: Tests, found: int, hidden: bool) -> Iterator[Note]:
+def _size(study: Study, tests: Tests, targets: np.ndarray, hidden: bool) -> Iterator[Note]:
     table, width, (labels, sizes, *_) = study.table, len(study.table.active), study.table.layout
-    for d in np.flatnonzero(sizes < _FEW_ROWS):
-        yield Note("few rows", detail=f"{labels[d]!r} ({sizes[d]})")
+    # A finding stands however few its rows. It is the lack of one that says little.
+    quiet = [d for d, own in zip(study.compared, targets, strict=False) if not own.any()]
+    for d in [*quiet, table.control] if quiet else ():
+        if d is not None and sizes[d] < _FEW_ROWS:
+            yield Note("few rows", detail=f"{labels[d]!r} ({sizes[d]})")
     for label, own in zip(labels, study.units or (), strict=False):
         if len(np.unique(own)) < _FEW_UNITS:
             yield Note("few units", detail=repr(label))
-    if sizes.max() <= width:
-        yield Note("wide", detail=f"{width:,}")
     if hidden and len(sizes) < _FEW_ENVIRONMENTS:
         yield Note("few environments", detail=str(len(sizes)))
-    elif len(sizes) == 2 and found >= _TOGETHER:
+    elif len(sizes) == 2 and targets[-1].sum() >= _TOGETHER:
         yield Note("two environments")
     joint = tests.search.residuals
     if (used := sum(map(len, joint.values.values()))) < sizes.sum():
         yield Note("search thinned", detail=f"{used:,} of {sizes.sum():,}")
     if len(joint.columns) < width and (table.control is None or len(sizes) == 2):
         yield Note("screened", detail=f"{len(joint.columns)} most changed of {width}")
-    memory = study.raw.alone.autocorrelation
-    if sizes.mean() >= _FEW_ROWS and not study.units and memory.max() > _AUTOCORRELATED:
-        slow = table.names(memory > _AUTOCORRELATED)
-        yield Note("slow", slow, f"autocorrelation up to {memory.max():.2f}")
 
 
 def _contradictions(

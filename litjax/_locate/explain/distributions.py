@@ -7,11 +7,12 @@ from litjax._locate.prepare.study import Study
 from litjax._locate.test.accounts import Account
 from litjax._locate.test.testing import Tests
 from litjax.report.histograms import Distribution, Series, histogram
-from litjax.report.view import Entry, strongest
+from litjax.report.view import Entry, by_strength, strongest
 
 _DRAWN = 400  # Findings whose distributions are kept: two for each of 200 environments.
 _SAMPLED = 20_000  # Rows behind a histogram. More would not change its look.
-_FOLLOWED, _POINTS = 4, 300  # The variables that are drawn over time, and the points of each.
+_FOLLOWED, _STRETCHES = 6, 200  # The variables that are drawn over time, and the parts of each.
+_AROUND, _CONTEXT = 5, 60  # A plot shows so many windows, and at least so many rows, on each side.
 
 
 def distributions(
@@ -19,7 +20,7 @@ def distributions(
 ) -> tuple[Distribution, ...]:
     """Those of the strongest findings. A near-copy would look like its original."""
     table, joint, kept = study.table, tests.search.residuals, []
-    for entry in strongest([e for e in flagged if e.variable in table.active], _DRAWN):
+    for entry in strongest(by_strength([e for e in flagged if e.variable in table.active]), _DRAWN):
         column, there = study.source[entry.variable], entry.environment
         cell = study.compared.index(there), column
         raw = own = _samples(study, dict(enumerate(table.values)), there, column)
@@ -37,28 +38,51 @@ def distributions(
     return tuple(kept)
 
 
-def series(study: Study, leaders: list[int]) -> tuple[Series, ...]:
-    """The course of the first few of `leaders`, positions of variables, around an onset."""
-    table = study.table
-    if study.onset is None or table.times is None:
+def series(study: Study, leaders: list[Entry]) -> tuple[Series, ...]:
+    """The course of the first few `leaders` around their environment, if that is a span of time."""
+    table, course, kept = study.table, study.course, {}
+    if course is None or table.times is None or table.control is None:
         return ()
-    times = np.concatenate(table.times)
-    place = (times - times.min()) / (times.max() - times.min())
-    onset = float((study.onset - times.min()) / (times.max() - times.min()))
-    start, end = [str(end).replace("T", " ")[:19] for end in (times.min(), times.max())]
-    bins, kept = np.minimum(place * _POINTS, _POINTS - 1).astype(int), []
-    for variable in [position for position in leaders if position in table.active][:_FOLLOWED]:
-        column = study.source[variable]
-        values = np.concatenate([block[:, column] for block in table.values])
-        seen = np.isfinite(values)
-        counts = np.bincount(bins[seen])
-        x, y = (
-            np.bincount(bins[seen], part[seen])[counts > 0] / counts[counts > 0]
-            for part in (place, values)
+    for entry in leaders:
+        column, own = study.source[entry.variable], table.times[entry.environment]
+        usual, onset, until = table.times[table.control], own.min(), own.max()
+        if column < 0 or column in kept or ((onset < usual) & (usual < until)).any():
+            continue
+        first, last = course.times.searchsorted([onset, until])
+        reach = max(_AROUND * (last - first), _CONTEXT)
+        rows = np.arange(max(first - reach, 0), min(last + reach + 1, len(course.times)))
+        start, end = course.times[rows[[0, -1]]]
+        rows = rows[_telling(course.values[rows, column])]
+        gain, origin = table.gains[entry.variable], table.origins[entry.variable]
+        expected, margin = course.expected[rows, column], course.margin[column] * np.sign(gain)
+        y, low, high = (
+            rounded((part * table.scale[column] + table.centre[column]) * gain + origin)
+            for part in (course.values[rows, column], expected - margin, expected + margin)
         )
-        y = y * table.scale[column] + table.centre[column]
-        kept.append(Series(variable, start, end, onset, x.round(4).tolist(), rounded(y).tolist()))
-    return tuple(kept)
+        if start == end or np.isnan(y).all():
+            continue
+        x, window = (
+            ((times - start) / (end - start)).round(4).tolist()
+            for times in (course.times[rows], np.array([onset, until]))
+        )
+        ends = (f"{at:.15g}" if at.dtype.kind == "f" else _date(at) for at in (start, end))
+        gaps = [None if np.isnan(value) else value for value in y.tolist()]
+        parts = window[0], x, gaps, window[1], low.tolist(), high.tolist()
+        kept[column] = Series(entry.variable, *ends, *parts)
+        if len(kept) == _FOLLOWED:
+            break
+    return tuple(kept.values())
+
+
+def _date(time: np.datetime64) -> str:
+    return str(time.astype("M8[s]")).replace("T", " ")
+
+
+def _telling(values: np.ndarray) -> np.ndarray:
+    """The places of the lowest and highest value in each stretch, so that no spike is lost."""
+    stretches = np.array_split(np.arange(len(values)), min(len(values), _STRETCHES))
+    signed = (np.nan_to_num(sign * values, nan=-np.inf) for sign in (1, -1))
+    return np.unique([own[part[own].argmax()] for part in signed for own in stretches])
 
 
 def _samples(

@@ -15,6 +15,8 @@ _DIGITS = 6  # What float32 holds. More would only lengthen a saved report.
 _LEAST_LOG = -690.0  # A p-value of 1e-300. Further out, float64 would soon round it to 0.
 _EXPLAINERS = 3  # More names than this no longer explain anything.
 _PART = 0.1  # A predictor explains a move if it accounts for at least this share of it.
+_FAR = 4.0  # Standard deviations, which a single row hardly ever strays.
+_STRONG = 0.1  # A smaller slope does not make a predictor worth naming.
 _VANISHED = 0.5  # A column that loses or gains this share of its rows is not steady.
 _KINDS = np.array([kind.name.lower() for kind in Kind], object)
 _VERDICTS = np.array(
@@ -33,11 +35,6 @@ def rounded(values: np.ndarray, digits: int = _DIGITS) -> np.ndarray:
     return np.round(values * up / down) * down / up + 0.0
 
 
-def _extreme(values: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Each column's entry of `values`, `(environments, active)`, where `size` is largest."""
-    return np.take_along_axis(values, np.nan_to_num(size, nan=-1).argmax(0)[None], 0)[0]
-
-
 class Namer:
     """Spreads results from a table's active columns to all its variables.
 
@@ -50,6 +47,9 @@ class Namer:
         self.everywhere = measure(table.values, table.control)
         self.change = self.everywhere.at(study.compared)
         self.moved, self.movement = self.change.moved(alpha), self.change.movement
+        # However slowly a column wanders, it is not steady this far from where it was.
+        self.moved |= (np.abs(self.change.shift) > _FAR) | (self.change.flat & (self.movement > 0))
+        self.cut = np.log(alpha / len(table.active))
         there = study.observed
         self.moved |= np.abs(there - there[table.control or 0])[study.compared] > _VANISHED
         self.below = study.among_active(study.graph.above)
@@ -91,47 +91,59 @@ class Namer:
             *(part[row] for part in self.decision.verdicts)
         )
         flagged, moved = self.study.pool(candidates[None])[0] > 0, self.moved[cells]
-        explainers = self._explainers(found, cells[0], moved & ~flagged, flagged)
-        explained = np.isin(cells[1], list(explainers))
-        rest = self.hidden.any(0) & moved, explained, moved, np.ones_like(moved)
+        log_p = self.decision.log_p[row]
+        changed = log_p < self.cut  # No predictor explains that.
+        movers = self._explainers(found, cells[0], moved | flagged, flagged)
+        explained = np.isin(cells[1], list(movers)) & ~flagged & ~changed
+        rest = self.hidden.any(0) & moved, explained, moved | changed, np.ones_like(moved)
+        predictor = np.where(np.abs(found.slopes[:, 0]) > _STRONG, found.parents[:, 0], -1)
+        predictor[list(movers)] = [others[0] for others in movers.values()]
         tests = [targets, candidates, *(expand(test, False) for test in rest)]
 
-        shifts = np.where(change.rows > 0, change.shift, np.nan)
-        ratios = np.where(change.rows > 1, change.ratio, np.nan)
-        shift, ratio, kind, score = shifts[cells], ratios[cells], found.kind, found.score
+        shift = np.where(change.rows > 0, change.shift, np.nan)[cells]
+        ratio = np.where((change.rows > 1) & ~change.flat, change.ratio, np.nan)[cells]
+        kind, score = found.kind, found.score
         before = change.centre * table.scale + table.centre
         after = before + shift * change.unit * table.scale
-        after[np.abs(after) < 10**-_DIGITS * np.abs(before)] = 0
+        before, after = (
+            expand(mean, np.nan) * table.gains + table.origins for mean in (before, after)
+        )
+        for mean in (before, after):  # What is left of a 0 after float32.
+            mean[np.abs(mean) < 10**-_DIGITS * np.abs(after - before)] = 0
         margin = np.where(np.isfinite(found.margin), found.margin * table.scale, np.nan)
         if row < 0:
-            shift = _extreme(shifts, np.abs(shifts))
-            ratio = _extreme(ratios, np.abs(ratios - 1) / (ratios + 1))
             kind = np.where(self.overall.kind[0] > Kind.VARIANCE, self.overall.kind[0], kind)
             score = np.maximum(score, self.overall.score[0] * flagged)
         kind = expand(kind, Kind.NONE) * candidates
-        size = expand(found.shift * table.scale, 0) * table.gains
-        spread = expand(found.deviation / np.where(found.usual > 0, found.usual, np.nan), 1)
+        size = (
+            expand(np.where(np.isnan(log_p), np.nan, found.shift) * table.scale, np.nan)
+            * table.gains
+        )
+        spread = expand(found.deviation / np.where(found.usual > 0, found.usual, np.nan), np.nan)
         by_spread = (kind == Kind.VARIANCE) | (kind == Kind.SHAPE)
         ways = [kind == Kind.NONE, by_spread & ~(spread < 1), by_spread, size >= 0]
         columns = {
             "verdict": _VERDICTS[np.select(tests, range(len(tests)), len(tests))],
             "score": rounded(expand(score, 0)),
-            "p_value": rounded(expand(np.exp(self.decision.log_p[row].clip(_LEAST_LOG)), 1)),
+            "p_value": rounded(expand(np.exp(log_p.clip(_LEAST_LOG)), np.nan)),
             "kind": _KINDS[kind],
             "direction": _DIRECTIONS[np.select(ways, range(len(ways)), len(ways))],
             "shift": rounded(size),
             "spread": rounded(spread),
-            "marginal_shift": rounded(expand(shift, 0) * np.sign(table.gains)),
-            "marginal_spread": rounded(expand(ratio, 1)),
+            "marginal_shift": rounded(expand(shift, np.nan) * np.sign(table.gains)),
+            "marginal_spread": rounded(expand(ratio, np.nan)),
             **({} if recurrence is None else {"recurrence": rounded(recurrence[row])}),
             "probability": rounded(probability),
-            "before": rounded(expand(before, np.nan) * table.gains + table.origins),
-            "after": rounded(expand(after, np.nan) * table.gains + table.origins),
+            "before": rounded(before),
+            "after": rounded(after),
+            "expected": rounded(after - size),
             "_margin": rounded(expand(margin, np.nan) * np.abs(table.gains)),
+            "_predictor": expand(np.append(self.owners[[*table.active]], -1.0)[predictor], -1),
             "_source": self.study.source.astype(float),  # The same for near-copies.
         }
         speakers, names = self.speakers(row), self.columns
         columns["kind"][len(names) :][candidates[len(names) :]] = "presence"
+        columns["expected"][len(names) :] = np.nan
         for key, part in columns.items():
             columns[key] = part[: len(names)] if key in _OF_VALUES else part[speakers]
         source = self.study.source[speakers]
@@ -141,9 +153,7 @@ class Namer:
             return tuple(names[i] for i in order if chosen[speakers[i]])
 
         def others(column: int) -> Names:
-            return tuple(
-                dict.fromkeys(names[self.owners[table.active[j]]] for j in explainers[column])
-            )
+            return tuple(dict.fromkeys(names[self.owners[table.active[j]]] for j in movers[column]))
 
         return Finding(
             variables=names,
@@ -151,7 +161,9 @@ class Namer:
             certain=ranked(certain),
             candidates=ranked(targets) + ranked(candidates & ~targets),
             ranking=tuple(names[i] for i in order),
-            explained={names[i]: others(source[i]) for i in order if source[i] in explainers},
+            explained={
+                names[i]: others(source[i]) for i in order if columns["verdict"][i] == "explained"
+            },
             groups=self.study.groups,
             _columns=columns,
         )
