@@ -47,7 +47,7 @@ def test_the_search_does_not_chase_chance_gains_among_many_variables():
     moments, ones = standardise(estimate(Rows.of(rows)))[0], np.ones(n)
     descent = shared_slopes.descent(moments, Inflation(ones, ones))
     tried = []
-    descend(descent._replace(costs=lambda order: tried.append(order) or descent.costs(order)))
+    descend(descent._replace(costs=lambda order, _: tried.append(order) or descent.costs(order)))
     assert len(tried) <= 4  # The variables are independent, so the first order is as good as any.
 
 

@@ -5,6 +5,7 @@ from litjax._core.linalg import RIDGE, einsum, matmul
 from litjax._core.loops import repeat
 from litjax._methods.latent.description import Model, Problem, finding, replaced, row_costs
 from litjax._methods.latent.stepwise import sparse_weights
+from litjax._methods.moments.local_search import sorting
 
 _POOL = 10  # Parents are sought among this many variables, which keeps a step cheap at any size.
 _SEEDS = 6  # How many unmet conditions of each kind are tried as the start of a fit.
@@ -28,7 +29,7 @@ def choose_parents(problem: Problem, model: Model, row: Array, trim: Array) -> M
     own, parents = xp.arange(n) == row, unmixing[row] != 0
     eligible = ~_descendants(unmixing)[row]
     rank = xp.where(eligible, problem.closeness[row] + parents, -1)
-    members = _largest(xp.where(own, 3, rank), _POOL + 1)
+    members = sorting(-xp.where(own, 3, rank))[: _POOL + 1]
     pool = members.argmax(1)
     columns = problem.moments.covariances[:, :, pool]
     local = columns[:, pool] + RIDGE * xp.eye(pool.size)
@@ -76,15 +77,6 @@ def _descendants(unmixing: Array) -> Array:
     return reached
 
 
-def _largest(values: Array, count: int) -> Array:
-    """`(..., count, n)`: 1 at the largest of `values`, then at the next. It needs no sort."""
-    xp = namespace(values)
-    index = xp.arange(values.shape[-1])
-    own, other = values[..., None, :], values[..., None]
-    places = xp.where(index[:, None] < index, other >= own, other > own).sum(-2)
-    return (places[..., None, :] == index[:count, None]).astype(values.dtype)
-
-
 def _conditions(model: Model, own: Array, cross: Array, means: Array, weights: Array) -> Array:
     """`(environments, 2 n, pool)`: what the slopes should turn to zero, in each environment.
 
@@ -103,6 +95,6 @@ def _starts(problem: Problem, statistics: Array) -> Array:
     """Weights `(starts, 2 n)` on the conditions: those met now, all, or one more that is unmet."""
     xp = namespace(statistics)
     met = 1 - finding(problem, statistics)
-    level, change = _largest(statistics.reshape(2, -1), _SEEDS)
+    level, change = sorting(-statistics.reshape(2, -1))[:, :_SEEDS]
     level, change = xp.hstack([level, 0 * level]), xp.hstack([0 * change, change])
     return xp.vstack([met, xp.ones_like(met), xp.maximum(met, xp.vstack([level, change])), level])

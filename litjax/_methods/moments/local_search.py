@@ -25,9 +25,12 @@ class Costs(NamedTuple):
 
 
 class Descent(NamedTuple):
-    """A search: the `costs` of an order's moves, its `start`, and the `least` gain worth a move."""
+    """A search: the `costs` of an order's moves, its `start`, and the `least` gain worth a move.
 
-    costs: Callable[[Array], Costs]
+    `costs` is also told whether they are wanted, as in a batch a search that has ended steps on.
+    """
+
+    costs: Callable[..., Costs]
     start: Array
     least: Array
 
@@ -42,9 +45,14 @@ class _Search(NamedTuple):
 
 def outward(steps: Array) -> Array:
     """Sum `(..., n, n)` along each row, from the diagonal (left out) to each entry (included)."""
+    return between(steps, 0)
+
+
+def between(steps: Array, gap: int = 1) -> Array:
+    """`outward`, stopping `gap` short of each entry."""
     xp = namespace(steps)
     n = steps.shape[-1]
-    upper = xp.triu(xp.ones((n, n), steps.dtype))
+    upper = xp.triu(xp.ones((n, n), steps.dtype), gap)
     return matmul(xp.triu(steps, 1), upper) + matmul(xp.tril(steps, -1), upper.T)
 
 
@@ -54,6 +62,15 @@ def inward(values: Array) -> Array:
     index = xp.arange(values.shape[-1])
     left, right = xp.roll(values, 1, -1), xp.roll(values, -1, -1)
     return xp.where(index > index[:, None], left, xp.where(index < index[:, None], right, values))
+
+
+def sorting(values: Array) -> Array:
+    """The matrices `(..., n, n)` that sort `values`, stably. In a loop, counting beats a sort."""
+    xp = namespace(values)
+    index = xp.arange(values.shape[-1])
+    own, other = values[..., None, :], values[..., None]
+    places = xp.where(index[:, None] < index, other <= own, other < own).sum(-2, dtype=xp.int32)
+    return (places[..., None, :] == index[:, None]).astype(xp.float32)
 
 
 def descend(descent: Descent) -> tuple[Array, Array]:
@@ -68,14 +85,16 @@ def descend(descent: Descent) -> tuple[Array, Array]:
     position = xp.arange(n)
 
     def step(search: _Search) -> tuple[_Search, Array]:
-        own, passed, toll = costs(search.trial)
+        own, passed, toll = costs(search.trial, (search.promised > least) | xp.isinf(search.cost))
         now = diagonal(own)
         gains = now[:, None] - own + outward(now - passed - toll)
         gain, goal = gains.max(1), gains.argmax(1)
         places = goal + 0.5 * xp.sign(goal - position)
 
         def moved(movers: Array) -> Array:
-            return search.trial[xp.argsort(xp.where(movers, places, position))]
+            return matmul(sorting(xp.where(movers, places, position)), search.trial).astype(
+                start.dtype
+            )
 
         best = gain.max()
         together = moved(gain > xp.maximum(least, _TRUSTED * best))

@@ -96,7 +96,9 @@ def change(moments: Moments, order: Array, white: Array) -> SlopeChange:
     return SlopeChange(xp.maximum(statistic, 0), ((counts > 0).sum() - 1) * earlier, hard)
 
 
-def _costs(stack: Array, counts: Array, inflation: Array, knee: Array, order: Array) -> Costs:
+def _costs(
+    stack: Array, counts: Array, inflation: Array, knee: Array, order: Array, _: Array = True
+) -> Costs:
     """The costs of all moves. Passing keeps the product of two residual variances."""
     xp = namespace(stack)
     factor, inverse = whitening(stack[:, order][:, :, order])

@@ -1,9 +1,7 @@
 """The order search when every environment has the same slopes."""
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from litjax._core.arrays import Array, namespace
 from litjax._core.linalg import RIDGE, diagonal, einsum, matmul, ridged, whitening
@@ -11,7 +9,7 @@ from litjax._core.loops import rarely, scan
 from litjax._core.moments import Moments, pooled_covariance
 from litjax._core.tails import chi2_cut
 from litjax._invariance.autocorrelation import Inflation
-from litjax._methods.moments.local_search import Costs, Descent, outward
+from litjax._methods.moments.local_search import Costs, Descent, between
 
 _CHANCE = 0.01  # A statistic is a change from where chance puts it this rarely in any column.
 _LEAST_GAIN = 1.0  # In units of chi-squared. Smaller gains only chase sampling noise.
@@ -98,7 +96,7 @@ def _peel(problem: _Problem) -> Array:
     return scan(take, start, xp.arange(n))[1]
 
 
-def _costs(problem: _Problem, decisive: Array, order: Array) -> Costs:
+def _costs(problem: _Problem, decisive: Array, order: Array, wanted: Array = True) -> Costs:
     """The costs of all moves, from one Cholesky factor.
 
     A moved variable's residual is its present one plus multiples of those it passes. Passing turns
@@ -107,19 +105,23 @@ def _costs(problem: _Problem, decisive: Array, order: Array) -> Costs:
     """
     xp = namespace(problem.pooled)
     factor, inverse = whitening(problem.pooled[order][:, order])
-    unmixing = inverse[:, xp.argsort(order)]
+    unmixing = matmul(inverse, (order[:, None] == xp.arange(len(order))).astype(inverse.dtype))
     earlier, later = factor / diagonal(factor)[:, None], inverse.T / diagonal(inverse)[:, None]
-    weights, n = earlier + later, len(order)
-    below = np.tri(n, k=-1, dtype=bool)[..., None]
+    n = len(order)
+    weights, below = (earlier + later) * (1 - xp.eye(n, dtype=factor.dtype)), xp.tri(n, k=-1) > 0
     half = einsum("ia,abd->ibd", unmixing, problem.covariances)
     white = einsum("jb,ibd->jid", unmixing, half)
-    cross = einsum("ij,jkd->ikd", earlier, xp.where(below, white, 0))
-    cross += einsum("ij,jkd->ikd", later, xp.where(below.swapaxes(0, 1), white, 0))
-    now = _own(white)
-    moved = now[:, None] + _passing(weights, 2 * cross + weights[..., None] * now)
-    variances = [_bartlett(side, problem.df) for side in _after(weights, now, moved)]
-    shifts = _squares(weights, matmul(unmixing, problem.shifts))
-    means = [matmul(side, xp.ones_like(problem.df)) for side in shifts]
+    cross = einsum("ij,jkd->ikd", earlier, xp.where(below[..., None], white, 0))
+    cross += einsum("ij,jkd->ikd", later, xp.where(below.T[..., None], white, 0))
+    now = _own(white).T
+    steps = weights * (2 * xp.moveaxis(cross, -1, 0) + weights * now[:, None])
+    before = now[..., None] + between(steps)
+    variances = [
+        _bartlett(side.T, problem.df).reshape(n, n)
+        for side in _after(weights, now, before, before + steps)
+    ]
+    shifts = _squares(weights, matmul(unmixing, problem.shifts).T)
+    means = [matmul(xp.ones_like(problem.df), side).reshape(n, n) for side in shifts]
     inflation = problem.inflation[:, order]
 
     def charge(mean: Array, variance: Array, cuts: Array) -> Array:
@@ -130,11 +132,13 @@ def _costs(problem: _Problem, decisive: Array, order: Array) -> Costs:
 
     cuts = problem.cut * inflation
     own, passed = map(charge, means, variances, (cuts[..., None], cuts[:, None]))
-    costs = Costs(own, passed, decisive * _TOLL * _inefficiency(now, problem.df))
+    costs = Costs(own, passed, decisive * _TOLL * _inefficiency(now.T, problem.df))
     if n > _EDGES_COUNTED:
         return costs
     slopes = unmixing * xp.sqrt(problem.df.sum() / (unmixing**2).sum(0))
-    return rarely(~decisive, _with_edges, costs, costs, weights, slopes, _EDGE * inflation[0])
+    return rarely(
+        ~decisive & wanted, _with_edges, costs, costs, weights, slopes, _EDGE * inflation[0]
+    )
 
 
 def _inefficiency(variances: Array, df: Array) -> Array:
@@ -150,43 +154,27 @@ def _inefficiency(variances: Array, df: Array) -> Array:
 
 def _with_edges(costs: Costs, weights: Array, slopes: Array, knees: Array) -> Costs:
     """Add a charge for each slope, given in standard errors, that levels off beyond its knee."""
-    sides = zip(_squares(weights, slopes), (knees[:, None, None], knees[:, None]), strict=True)
-    own, passed = ((knee * square / (square + knee)).sum(-1) for square, knee in sides)
+    xp, n = namespace(weights), len(weights)
+    sides = zip(_squares(weights, slopes.T), (xp.repeat(knees, n), xp.tile(knees, n)), strict=True)
+    own, passed = ((knee * square / (square + knee)).sum(0).reshape(n, n) for square, knee in sides)
     return Costs(costs.own + own, costs.passed + passed, costs.toll)
 
 
-def _passing(weights: Array, terms: Array) -> Array:
-    """`[i, k]` sums `weights[i, j] * terms[i, j]` over the `j` that a move from `i` to `k` passes.
+def _after(weights: Array, now: Array, before: Array, moved: Array) -> tuple[Array, Array]:
+    """`(m, n * n)`: `m` quadratic forms after each move, of the mover and of the last it passed.
 
-    `terms` is `(n, n, m)`, or `(n, m)` if it is the same for every `i`.
+    `now` is `(m, n)`. `before` that last step and once `moved`, `(m, n, n)`, are the mover's, until
+    its residual is scaled to variance 1. Flat arrays fill a CPU's vectors at any `n`.
     """
     xp = namespace(weights)
-    n = len(weights)
-    if n > _EDGES_COUNTED:  # One product with all the paths is faster, but they too are cubic.
-        return xp.moveaxis(outward(xp.moveaxis(weights[..., None] * terms, -1, 0)), 0, -1)
-    return matmul(_passed(n) * weights[:, None], terms)
-
-
-@lru_cache(maxsize=4)
-def _passed(n: int) -> np.ndarray:
-    """`[i, k, j]` is 1 if a move from `i` to `k` passes `j`."""
-    i, k, j = np.ogrid[:n, :n, :n]
-    return ((j != i) & ((j - i) * (j - k) <= 0)).astype(np.float32)
-
-
-def _after(weights: Array, now: Array, moved: Array) -> tuple[Array, Array]:
-    """A quadratic form `(n, m)` after each move: of the mover, and of the last one that it passed.
-
-    `moved`, `(n, n, m)`, is the mover's before its residual is scaled to variance 1.
-    """
-    xp = namespace(weights)
-    n = len(weights)
-    own = moved / (1 + outward(weights**2))[..., None]
-    i, k = np.ogrid[:n, :n]
-    before = xp.take(own.reshape(n * n, -1), i * n + k + np.sign(i - k), axis=0, mode="clip")
-    return own, xp.maximum(now + before - own, 0)
+    variance = 1 + between(weights**2)
+    own = moved * (1 / (variance + weights**2))
+    passed = xp.maximum(now[:, None] + before * (1 / variance) - own, 0)
+    return own.reshape(len(now), -1), passed.reshape(len(now), -1)
 
 
 def _squares(weights: Array, linear: Array) -> tuple[Array, Array]:
-    """`_after` for the squares of a linear form `(n, m)`."""
-    return _after(weights, linear**2, (linear[:, None] + _passing(weights, linear)) ** 2)
+    """`_after` for the squares of linear forms `(m, n)`."""
+    steps = weights * linear[:, None]
+    before = linear[..., None] + between(steps)
+    return _after(weights, linear**2, before**2, (before + steps) ** 2)
