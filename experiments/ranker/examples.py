@@ -55,7 +55,7 @@ def draw(family: str, number: int, seed: int) -> tuple[Study, np.ndarray]:
     control = None if rng.random() < 0.08 else 0
     edges, groups = _known(rng, drawn) if rng.random() < with_graph else ([], {})
     design = Design(control, chosen=True, edges=edges, groups=groups)
-    study = prepare(_tables.read(blocks), design, seed)
+    study = next(prepare(_tables.read(blocks), design, seed).studies)
     rows = [study.table.environments[d] for d in study.compared]
     hit = drawn.hit[np.ix_(rows, [*map(owner, study.table.variables)])]
     # Without a control, the question is only whether a variable is a target anywhere.

@@ -1,18 +1,22 @@
 """The steps of `locate`: up to the tests, which cost the time, and from there to a report."""
 
 import sys
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
+from functools import partial
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from litjax._core.errors import InputError, unknown, whole
 from litjax._core.notes import Note
+from litjax._core.progress import shown
 from litjax._core.solution import Options
 from litjax._locate import beliefs
 from litjax._locate.decide import Adjust, Decision, decide
 from litjax._locate.explain.build import build
-from litjax._locate.prepare.design import Design
+from litjax._locate.explain.merging import merge
+from litjax._locate.prepare.design import NONE, Design
 from litjax._locate.prepare.graph import as_edges
 from litjax._locate.prepare.scaling import TRANSFORMS
 from litjax._locate.prepare.steps import prepare
@@ -47,7 +51,14 @@ class Analysis(NamedTuple):
         return decide(self.study, self.tests, self.held, self.options.alpha, adjust)
 
 
-def analyse(call: Call, keep_frame: bool = False) -> Analysis:
+class Analyses(NamedTuple):
+    """An analysis of each panel, made when it is asked for, and how to `join` their reports."""
+
+    parts: Iterator[Analysis]
+    join: Callable[[Iterable[Report]], Report]
+
+
+def analyse(call: Call, keep_frame: bool = False) -> Analyses:
     """Check the keywords, and read, prepare and test the table."""
     options = Options(call.alpha, call.latents, call.num_noises, call.preset, call.objective)
     options = catalogue.check(call.method, options)
@@ -72,7 +83,9 @@ def analyse(call: Call, keep_frame: bool = False) -> Analysis:
             context=list(design.context),
         )
         notes, source, time = frame.notes, frame.source, frame.time_name
-        study = prepare(frame, design, seed)
+        known = beliefs.listed(call.known_targets)
+        prepared = prepare(frame, design, seed, known, call.progress)
+        study = next(prepared.studies)
     except InputError as error:
         causes = wording.sentences(
             [*getattr(error, "notes", ()), *(note for note in notes if note.kind in _CAUSES)]
@@ -83,13 +96,12 @@ def analyse(call: Call, keep_frame: bool = False) -> Analysis:
     del frame
     study.notes.extend(notes)
     if call.progress:
-        rows = study.table.layout.sizes.sum()
+        rows = prepared.layout.sizes.sum()
         print(f"Read {rows:,} rows of {len(study.table.columns):,} variables.", file=sys.stderr)
     given = {
-        "known_targets": beliefs.named(study, "known target", call.known_targets),
+        "known_targets": beliefs.named(study, "known target", known),
         "known_non_targets": beliefs.named(study, "known non-target", call.known_non_targets),
     }
-    held = beliefs.Beliefs(beliefs.known(study, *given.values()), call.direction)
     used = {
         "method": call.method,
         **asdict(options),
@@ -107,8 +119,16 @@ def analyse(call: Call, keep_frame: bool = False) -> Analysis:
         "unit": call.unit,
         "roles": list(design.roles.items()),
     }
-    tests = test(study, call.method, options, seed, call.progress)
-    return Analysis(study, tests, held, options, used, source, kept)
+    studies, several = chain([study], prepared.studies), len(prepared.panels) > 1
+
+    def parts() -> Iterator[Analysis]:
+        for panel in shown(prepared.panels, "Comparing panels", call.progress and several):
+            study, own = next(studies), replace(options, alpha=options.alpha * panel.share)
+            held = beliefs.Beliefs(beliefs.known(study, *given.values()), call.direction)
+            tests = test(study, call.method, own, seed, call.progress and not several)
+            yield Analysis(study, tests, held, own, used, source, kept)
+
+    return Analyses(parts(), partial(merge, survey=prepared.survey, layout=prepared.layout))
 
 
 def conclude(
@@ -127,11 +147,11 @@ def conclude(
 
 
 def _design(call: Call) -> Design:
-    if call.size_factor is not None and call.transform is not None:
-        raise InputError("`size_factor` takes logarithms itself. Leave `transform` out.")
     for key in ("time", "values_from", "size_factor", "unit"):
         if not is_name(name := getattr(call, key)) and not isinstance(name, tuple):
             raise InputError(f"{key} must be one column's name. Put its values in the table.")
+    if call.size_factor not in (None, NONE) and call.transform is not None:
+        raise InputError("`size_factor` takes logarithms itself. Leave `transform` out.")
     if call.transform is not None and call.transform not in TRANSFORMS:
         raise unknown("transform", call.transform, TRANSFORMS)
     if not isinstance(call.roles, Mapping | None):

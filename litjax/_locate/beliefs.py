@@ -19,9 +19,14 @@ class Beliefs(NamedTuple):
     direction: str | None
 
 
+def listed(names: Any) -> list[Hashable]:
+    """One name or several."""
+    return as_names(names.tolist() if hasattr(names, "tolist") else names)
+
+
 def named(study: Study, what: str, names: Any) -> list[Hashable]:
     """One name or several, as the data spell and order them."""
-    names = as_names(names.tolist() if hasattr(names, "tolist") else names)
+    names = listed(names)
     if any(isinstance(name, bool) for name in names):
         raise InputError(f"Give each {what} by its name, not as a mask of True and False.")
     lookup = Lookup(study.table.columns)

@@ -9,7 +9,6 @@ from litjax._invariance.mean_variance import TestResult
 from litjax._locate.prepare.study import Study
 from litjax._locate.test.testing import Tests
 from litjax._ranking import evidence
-from litjax._ranking.evidence import KnownGraph
 
 
 def _named(tests: Tests) -> dict[str, TestResult]:
@@ -53,8 +52,7 @@ def gather(study: Study, tests: Tests) -> dict[str, np.ndarray]:
     pieces = {
         name: np.broadcast_to(part, shape)[:, source].astype("f4") for name, part in by_column()
     }
-    known, pairs = study.graph, np.ix_(kept, kept)
-    graph = KnownGraph(known.member[kept], known.parents[pairs], known.above[pairs])
+    graph = study.graph._replace(member=study.graph.member[kept])
     for name, part in list(evidence.of_graph(graph, pieces)):
         pieces[name] = np.broadcast_to(part, (len(compared), len(kept)))
     return pieces

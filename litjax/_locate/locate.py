@@ -71,7 +71,8 @@ def locate(
         names_from: In a long table, the column or columns that name each variable.
         values_from: In a long table, the column of values.
         covariates: Columns, such as a batch, whose effects are removed.
-        size_factor: For counts or shares, `"total"` or the column with each row's depth.
+        size_factor: For counts or shares, the column with each row's depth, `"total"` to estimate
+            it, or `"none"`. By default it is estimated if the columns are parts of a whole.
         unit: A column, such as a donor, whose rows with one value are not independent.
         encoding: That of a text file, if the guess is wrong.
         roles: From a column to `"measurement"`, `"total"`, `"category"` or `"label"`, where its
@@ -80,5 +81,5 @@ def locate(
     Raises:
         InputError: The data or an option cannot be used.
     """
-    analysis = analyse(Call(**locals()))
-    return conclude(analysis, analysis.decide(), progress=progress)
+    parts, join = analyse(Call(**locals()))
+    return join(conclude(part, part.decide(), progress=progress) for part in parts)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from litjax._core.progress import shown
 from litjax._locate.prepare.study import Study
-from litjax._locate.test.testing import shown
 
 
 def recurrence(

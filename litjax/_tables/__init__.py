@@ -2,6 +2,7 @@
 
 from litjax._tables.delimited import as_text as as_text
 from litjax._tables.frame import Frame as Frame
+from litjax._tables.matrices import narrowest as narrowest
 from litjax._tables.names import Lookup as Lookup
 from litjax._tables.names import as_names as as_names
 from litjax._tables.names import is_name as is_name

@@ -76,10 +76,14 @@ def _h5ad(stream: IO[bytes], request: Request, origin: str) -> Sheet:
     file, load = request.opened.enter_context(h5py.File(stream)), anndata.io.read_elem
     if "obs" not in file or "var" not in file:
         raise InputError(f"{origin} is HDF5 but not AnnData. Save it as h5ad, Parquet or CSV.")
+
+    def unread(stored: Any) -> Any:
+        return anndata.io.sparse_dataset(stored) if isinstance(stored, h5py.Group) else stored
+
     paths = {None: "X", "raw": "raw/X"} | {n: f"layers/{n}" for n in file.get("layers", ())}
     names = {at: "raw/var" if at == "raw/X" else "var" for at in paths.values() if at in file}
     matrices = {
-        layer: (lambda at=at: load(file[at]), load(file[names[at]]).index)
+        layer: (lambda at=at: unread(file[at]), load(file[names[at]]).index)
         for layer, at in paths.items()
         if at in names
     }

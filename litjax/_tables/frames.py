@@ -1,8 +1,7 @@
 """Sheets from objects in memory: arrays, frames and AnnData."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from litjax._core.errors import InputError, listing, unknown
+from litjax._tables.matrices import columns
 from litjax._tables.names import fold
 from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
@@ -50,7 +50,7 @@ def to_sheet(data: Any, request: Request) -> Sheet:
         )
     names = list(range(array.shape[1]))
     texts = names if array.dtype.kind in "OUT" else ()
-    return Sheet(names, array.shape[0], _columns(lambda: array), texts, form="array")
+    return Sheet(names, array.shape[0], columns(lambda: array), texts, form="array")
 
 
 def as_array(data: Any) -> np.ndarray:
@@ -71,7 +71,7 @@ def from_annotated(matrices: dict[str | None, Any], obs: pd.DataFrame, request: 
             raise InputError(f"The AnnData has no X. Set `layer` to one of: {listing(layers)}.")
         layer = layers[0]
     load, names = matrices[layer]
-    return _annotate(Sheet(list(names), len(obs), _columns(load), form="anndata"), obs, request)
+    return _annotate(Sheet(list(names), len(obs), columns(load), form="anndata"), obs, request)
 
 
 def _annotate(sheet: Sheet, about: pd.DataFrame, request: Request) -> Sheet:
@@ -88,31 +88,12 @@ def _annotate(sheet: Sheet, about: pd.DataFrame, request: Request) -> Sheet:
     )
 
 
-def _columns(load: Callable[[], Any]) -> Callable[[int], np.ndarray]:
-    """Fetch the columns of a matrix. A sparse one is never dense as a whole."""
-
-    @cache
-    def matrix() -> Any:
-        loaded = load()
-        loaded = loaded.to_memory() if hasattr(loaded, "to_memory") else loaded
-        return loaded.tocsc() if hasattr(loaded, "tocsc") else np.asarray(loaded)
-
-    def column(position: int) -> np.ndarray:
-        source = matrix()
-        if isinstance(source, np.ndarray):
-            return source[:, position]
-        stored = slice(*source.indptr[position : position + 2])
-        return np.bincount(source.indices[stored], source.data[stored], source.shape[0])
-
-    return column
-
-
 def _from_pandas(frame: pd.DataFrame, request: Request) -> Sheet:
     levels = {n: frame.index.get_level_values(n) for n in frame.index.names if n is not None}
     types = set(frame.dtypes)
     plain = len(types) == 1 and all(isinstance(t, np.dtype) and t.kind in "fiu" for t in types)
     # Indexing pandas is slow for thousands of columns.
-    column = _columns(frame.to_numpy) if plain else lambda j: frame.iloc[:, j].array
+    column = columns(frame.to_numpy) if plain else lambda j: frame.iloc[:, j].array
     texts = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OU"]
     sheet = Sheet(list(frame), len(frame), column, texts)
     return _annotate(sheet, pd.DataFrame(levels, frame.index), request)

@@ -16,8 +16,6 @@ _DOUBTS = reading_notes.DOUBTS | {
     "To count that difference as a change, list the column in `ignore`.",
     "repeats": "Rows that repeat another exactly were counted once: {}. "
     "Check the export for a join or a concatenation that copied them.",
-    "depth": "The columns are shares of a whole, or counts whose depth differs, so one change "
-    'moves them all. Pass `size_factor="total"` to compare them relative to their total.',
     "amounts": "`size_factor` took the values for raw amounts, though they are neither counts nor "
     "shares. If they are normalised or logarithms, give the counts, as with `layer`.",
     "ungrouped": "`groups` names {}, not among the variables. Check the spelling.",

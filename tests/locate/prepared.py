@@ -6,7 +6,8 @@ import numpy as np
 
 from litjax import InputError, _tables
 from litjax._locate.prepare.design import Design
-from litjax._locate.prepare.steps import tabulated
+from litjax._locate.prepare.steps import _Steps
+from litjax._locate.prepare.whole import arranged
 from litjax.report.wording import sentences
 
 
@@ -16,7 +17,10 @@ def read(data, environment=None, *, control=None, transform=None, context=(), **
     try:
         frame = _tables.read(data, environment, context=context, **options)
         notes = frame.notes
-        table, roles, onset = tabulated(frame, design, np.random.default_rng(0), notes)
+        whole = arranged(frame, design, generator := np.random.default_rng(0))
+        notes, roles, onset = notes + whole.notes, whole.roles, whole.onset
+        steps = _Steps(whole, design, generator, False)
+        table = steps.table(steps.narrowed([])[0], notes)
     except InputError as error:
         said = [one.text for one in sentences(getattr(error, "notes", notes))]
         raise InputError(" ".join([str(error), *said])) from error

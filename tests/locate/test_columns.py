@@ -202,9 +202,9 @@ def test_a_shared_fault_does_not_make_copies():
 
 
 def test_copies_are_found_among_many_sparse_columns():
-    counts = np.random.default_rng(0).poisson(0.1, size=(ROWS, 700))
-    counts[:, 650] = 3 * counts[:, 5]
-    assert read(counts, LABELS).copies == {5: (650,)}
+    counts = np.random.default_rng(0).poisson(0.1, size=(ROWS, 500)) / 2
+    counts[:, 450] = 3 * counts[:, 5]
+    assert read(counts, LABELS).copies == {5: (450,)}
 
 
 def test_log():

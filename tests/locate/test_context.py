@@ -26,17 +26,6 @@ def test_context_raises_no_alarm_and_hides_no_target(name):
     assert all(found)
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["Depth doubled and tripled", "Shares of a whole"],
-)
-def test_one_warning_names_the_missing_keyword(name):
-    draw, keyword = context.CASES[name]
-    frame, word = draw(np.random.default_rng(1), True)[0], f"{next(iter(keyword))}="
-    assert sum(word in warning for warning in locate(frame, method="moments").warnings) == 1
-    assert not any(word in warning for warning in locate(frame, **keyword).warnings)
-
-
 def test_sizes_relative_to_depth_are_log_fold_changes():
     rng = np.random.default_rng(0)
     depth = rng.lognormal(0, 0.3, 900) * np.repeat([1, 2, 1], 300)

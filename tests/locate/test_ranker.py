@@ -18,8 +18,8 @@ WEIGHTS = files("litjax._ranking").joinpath("weights.npz").read_bytes()
 
 
 def chances(blocks):
-    found = litjax.locate(blocks, control=0, method="moments").by_environment.values()
-    return np.array([one.to_frame()["probability"].sort_index() for one in found])
+    found = litjax.locate(blocks, control=0, method="moments", size_factor="none").by_environment
+    return np.array([one.to_frame()["probability"].sort_index() for one in found.values()])
 
 
 @pytest.mark.parametrize("case", [cases.knockdowns, cases.outages])

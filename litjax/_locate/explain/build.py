@@ -42,7 +42,8 @@ def build(
         leaders += (view.Entry(compared[0], position, 0, overall) for position in rest)
     discarded = options["onset"] == "auto" and not decision.changed
     targets = study.pool(decision.verdicts.targets) > 0
-    notes = [*caveats.collect(study, tests, decision, targets, recurrence, options), *study.notes]
+    notes = study.notes  # The panels of a table share them.
+    notes[:0] = [*caveats.collect(study, tests, decision, targets, recurrence, options)]
     alike = (sorted([position, *copies]) for position, copies in sorted(table.copies.items()))
     twins = (tuple(table.variables[i] for i in own if i < width) for own in alike)
     return Report(

@@ -4,7 +4,8 @@ A category that the environments share is a covariate, and one whose levels diff
 environment gives the units. The same one can be both, as with donors numbered from 1 in each arm.
 """
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,34 +27,59 @@ _WIDEST = 500  # Among more columns, some show any category by themselves.
 _MOVED = 0.01  # The level at which a column is said to have moved, before the adjustment.
 
 
-def allow_for(
-    table: Table, roles: dict[Hashable, str], notes: list[Note]
-) -> tuple[Table, np.ndarray, list[np.ndarray] | None]:
-    """The adjusted table, what is left of each environment's precision, and each row's unit.
+class Chosen(NamedTuple):
+    """The columns that are allowed for."""
 
-    Each category's entry in `roles` becomes what it turned out to be.
-    """
-    named = having(roles, "covariate")
+    covariates: list[Hashable]
+    unit: Hashable | None
+
+
+def named(roles: dict[Hashable, str]) -> Chosen:
+    """Those that have these roles."""
+    return Chosen(having(roles, "covariate"), next(iter(having(roles, "unit")), None))
+
+
+def choose(table: Table, roles: dict[Hashable, str]) -> Chosen:
+    """Add those that the table shows. Each category's role becomes what it turned out to be."""
+    given = having(roles, "covariate")
     for name in having(roles, "category"):
         roles[name] = _role(table, name, having(roles, "covariate"))
-    adjusted, precision = table, np.ones(len(table.values))
-    if names := having(roles, "covariate"):
-        adjusted, precision = covariates.removed(table, names), covariates.precision(table, names)
-        before, after = (measure(one.values, table.control) for one in (table, adjusted))
-        lost = np.abs(before.shift - after.shift * after.unit / before.unit) > 3 * before.error
-        _note(table, (before.moved(_MOVED) & lost).any(0), names, notes)
-    found = [name for name in having(roles, "category", "covariate") if name not in named]
+    names = having(roles, "covariate")
+    found = [name for name in having(roles, "category", "covariate") if name not in given]
     if found and not having(roles, "unit"):
         evidence = {name: _as_unit(table, name) for name in found}
         if evidence[best := min(found, key=evidence.__getitem__)] < 0:
             roles[best] = "unit"
-    for name in having(roles, "unit"):
-        units = table.layout.split(np.unique_inverse(np.concatenate(adjusted.context[name]))[1])
-        log_p = clustered.assess_units(*clustered.cells(_filled(adjusted), units), table.control)
-        moved = measure(adjusted.values, table.control).moved(_MOVED).any(0)
-        _note(table, moved & (log_p > np.log(_MOVED)), [name], notes)
-        return adjusted, precision, list(units)
-    return adjusted, precision, None
+    return Chosen(names, named(roles).unit)
+
+
+def allow_for(
+    table: Table, chosen: Chosen, notes: list[Note], done: Container[Hashable] = ()
+) -> tuple[Table, np.ndarray, list[np.ndarray] | None]:
+    """The adjusted table, what is left of each environment's precision, and each row's unit.
+
+    The covariates' effects on the columns `done` are out already.
+    """
+    adjusted, precision = table, np.ones(len(table.values))
+    if names := chosen.covariates:
+        design = _design(table, names)
+        precision = covariates.precision(design, table.layout)
+        if (wanted := np.array([table.variables[i] not in done for i in table.active])).any():
+            adjusted = covariates.removed(table, design, wanted)
+            before, after = (measure(one.values, table.control) for one in (table, adjusted))
+            lost = np.abs(before.shift - after.shift * after.unit / before.unit) > 3 * before.error
+            _note(table, (before.moved(_MOVED) & lost).any(0), names, notes)
+    if (name := chosen.unit) is None:
+        return adjusted, precision, None
+    units = table.layout.split(np.unique_inverse(np.concatenate(adjusted.context[name]))[1])
+    log_p = clustered.assess_units(*clustered.cells(_filled(adjusted), units), table.control)
+    moved = measure(adjusted.values, table.control).moved(_MOVED).any(0)
+    _note(table, moved & (log_p > np.log(_MOVED)), [name], notes)
+    return adjusted, precision, list(units)
+
+
+def _design(table: Table, names: list[Hashable]) -> np.ndarray:
+    return covariates.design({n: np.concatenate(table.context[n]) for n in names}, table.layout)
 
 
 def _role(table: Table, name: Hashable, others: list[Hashable]) -> str:
@@ -77,7 +103,8 @@ def _role(table: Table, name: Hashable, others: list[Hashable]) -> str:
         return "effect"
     if len(codes) < _ROWS_A_LEVEL * (codes.max() + 1) or _is_period(table, name):
         return "category"
-    left = np.delete(covariates.precision(table, [*others, name]), table.control or 0)
+    design = np.hstack([_design(table, others), covariates.terms(name, codes)])
+    left = np.delete(covariates.precision(design, layout), table.control or 0)
     return "covariate" if np.median(left) > _OVERLAP else "category"
 
 

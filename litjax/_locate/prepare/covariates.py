@@ -1,12 +1,13 @@
 """Take the effects of covariates out of a table, as they show within its environments."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from litjax._core.errors import InputError
 from litjax._core.tails import chi2_cut
+from litjax._locate.prepare.environments import Environments
 from litjax._locate.prepare.table import Table
 from litjax._ranking.marginals import measure
 
@@ -17,39 +18,40 @@ _STEPS = 4  # From a constant variance, the fit is close after these.
 _RANGE = 4.0  # The fitted log variance stays this close to its mean.
 
 
-def removed(table: Table, names: Sequence[Hashable]) -> Table:
-    """The table as at the average covariates."""
-    for count, name in enumerate(names, 1):
-        if not precision(table, names[:count]).all():
+def design(known: Mapping[Hashable, np.ndarray], layout: Environments) -> np.ndarray:
+    """The regressors `(rows, terms)` of covariates that overlap between the environments."""
+    found = np.zeros((layout.sizes.sum(), 0))
+    for name, column in known.items():
+        if not precision(found := np.hstack([found, terms(name, column)]), layout).all():
             raise InputError(
                 f"The covariate {name!r} cannot be told from the environment: its values do not "
                 "overlap between environments. Leave it out, or pass it as `unit` if each "
                 "environment has several values of its own."
             )
-    values, design, environment = np.vstack(table.values), _design(table, names), table.layout.codes
+    return found
+
+
+def removed(table: Table, design: np.ndarray, wanted: np.ndarray) -> Table:
+    """The table as at the average covariates, in the columns under `wanted`, `bool[active]`."""
+    values, environment = np.vstack(table.values), table.layout.codes
     gaps = np.isnan(values).any(0)
-    for columns in [np.flatnonzero(~gaps), *np.flatnonzero(gaps)[:, None]]:
+    for columns in [np.flatnonzero(wanted & ~gaps), *np.flatnonzero(wanted & gaps)[:, None]]:
         rows = np.flatnonzero(np.isfinite(values[:, columns]).all(1))
         cells = np.ix_(rows, columns)
         values[cells] = _adjusted(values[cells], design[rows], environment[rows])
     return replace(table, values=table.layout.split(values))
 
 
-def precision(table: Table, names: Sequence[Hashable]) -> np.ndarray:
+def precision(design: np.ndarray, layout: Environments) -> np.ndarray:
     """The share of each environment's precision that adjusting leaves. 0 if nothing overlaps."""
-    layout, design = table.layout, _design(table, names)
-    within = _centred(design, layout.codes)
+    within, control = _centred(design, layout.codes), layout.control
     if _rank(within) < _rank(design):
         return np.zeros(len(layout.sizes))
     apart, reference = layout.sum(design) / layout.sizes[:, None], layout.sizes.sum()
-    if table.control is not None:
-        apart, reference = apart - apart[table.control], layout.sizes[table.control]
+    if control is not None:
+        apart, reference = apart - apart[control], layout.sizes[control]
     leverage = (apart @ np.linalg.pinv(within.T @ within, 1e-9, True) * apart).sum(1)
     return 1 / (1 + leverage / (1 / layout.sizes + 1 / reference))
-
-
-def _design(table: Table, names: Sequence[Hashable]) -> np.ndarray:
-    return np.hstack([terms(name, np.concatenate(table.context[name])) for name in names])
 
 
 def steadied(values: np.ndarray, known: Mapping[Hashable, np.ndarray]) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-TOTAL = "total"  # The `size_factor` that is estimated from each row.
+TOTAL, NONE = "total", "none"  # The `size_factor` that is estimated from each row, and none at all.
 
 
 class Design(NamedTuple):
@@ -22,6 +22,6 @@ class Design(NamedTuple):
     @property
     def context(self) -> dict[Hashable, str]:
         """The columns that a keyword names as describing the rows, with their roles."""
-        depth = None if self.size_factor == TOTAL else self.size_factor
+        depth = None if self.size_factor in (TOTAL, NONE) else self.size_factor
         named = dict.fromkeys(self.covariates, "covariate") | {depth: "depth", self.unit: "unit"}
         return {name: role for name, role in named.items() if name is not None}

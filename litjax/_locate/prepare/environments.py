@@ -33,6 +33,15 @@ class Environments(NamedTuple):
         """From `(rows, ...)` to `(environments, ...)`."""
         return np.add.reduceat(values, self.starts, dtype=float)
 
+    def across(self, values: np.ndarray) -> np.ndarray:
+        """From `(columns, rows)` to `(columns, environments)`, summed in their own precision."""
+        dtype = np.result_type(values, np.float32)
+        return np.add.reduceat(values, self.starts, axis=1, dtype=dtype).astype(float)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """From `(..., environments)` to `(..., rows)`."""
+        return np.repeat(values, self.sizes, axis=-1)
+
     def split(self, rows: np.ndarray) -> tuple[np.ndarray, ...]:
         """A view of each environment's rows."""
         return tuple(np.split(rows, self.starts[1:]))

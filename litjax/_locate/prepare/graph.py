@@ -120,17 +120,14 @@ def relate(
             "table, the first of `names_from` gives the groups."
         )
     notes += [Note("unmeasured", detail=repr(node)) for node in strangers]
-    measured = np.isin(
-        range(len(table.variables)),
-        [*table.active, *(i for own in table.copies.values() for i in own)],
-    )
-    holds *= measured
+    holds *= table.source >= 0
     steps = np.zeros((len(nodes), len(nodes)), bool)
     for cause, effect in edges:
         steps[nodes[cause], nodes[effect]] = nodes[cause] != nodes[effect]
     unmeasured = holds.sum(1) == 0
     direct = descendants(steps & unmeasured[:, None], steps)
-    parents, reached = (holds.T @ part @ holds > 0 for part in (direct, descendants(steps, steps)))
-    apart = holds.T @ holds == 0
+    kept = holds[:, table.source >= 0]
+    parents, reached = (kept.T @ part @ kept > 0 for part in (direct, descendants(steps, steps)))
+    apart = kept.T @ kept == 0
     names = tuple(list(nodes)[own.argmax()] if own.any() else None for own in holds.T)
     return KnownGraph(holds.sum(0) > 0, parents & apart, reached & ~reached.T, names)

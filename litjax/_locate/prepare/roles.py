@@ -1,6 +1,6 @@
 """Give each column its one role, and the values that this role calls for."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, MutableMapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 
 from litjax._core.errors import InputError, unknown
 from litjax._core.notes import Note
+from litjax._core.progress import shown
 from litjax._locate.prepare import bookkeeping
 from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.environments import Environments
+from litjax._locate.prepare.packed import Packed
 from litjax._locate.prepare.scaling import is_flat
 from litjax._tables import Frame, Lookup
 
-Columns = dict[Hashable, np.ndarray]
+Columns = MutableMapping[Hashable, np.ndarray]
 
 CHOICES = ("measurement", "total", "category", "label")  # What `roles` may say.
 VARIABLES = ("measurement", "total", "constant", "empty", "computed", "renamed")
@@ -34,21 +36,26 @@ class Cast(NamedTuple):
     """
 
     roles: dict[Hashable, str]
-    measured: Columns
+    measured: Packed
     context: Columns
 
 
 def assign(
-    frame: Frame, design: Design, order: Any, layout: Environments, notes: list[Note]
+    frame: Frame,
+    design: Design,
+    order: Any,
+    layout: Environments,
+    notes: list[Note],
+    progress: bool,
 ) -> Cast:
     """What the analyst says of a column stands. Otherwise its type, name and values decide."""
-    cast, lookup = Cast({}, {}, {}), Lookup(list(frame.columns))
+    cast, lookup = Cast({}, Packed(), {}), Lookup(list(frame.columns))
     if wrong := [role for role in design.roles.values() if role not in CHOICES]:
         raise unknown("role", wrong[0], CHOICES)
     stated = {**design.roles, **design.context}
     given = {lookup.names[lookup.find(name, "column")]: role for name, role in stated.items()}
     clock = np.arange(layout.sizes.sum()) if frame.times is None else _numbers(frame.times[order])
-    for name in frame.columns:
+    for name in shown(frame.columns, "Reading columns", progress):
         column, role = frame.columns[name][order], given.get(name)
         if role in design.context.values():
             cast.context[name] = _described(name, column, frame, order)
@@ -64,10 +71,8 @@ def assign(
         if role in ("category", "time"):
             cast.context[name] = codes if role == "category" else _numbers(column)
         elif role in VARIABLES:
-            column = bookkeeping.rate(column, clock, layout) if role == "total" else column
-            with np.errstate(over="ignore"):
-                narrow = column.astype(np.float32)  # Half the memory, where no digit is lost.
-            cast.measured[name] = narrow if np.array_equal(narrow, column, True) else column
+            total = role == "total"
+            cast.measured[name] = bookkeeping.rate(column, clock, layout) if total else column
         if role in ("text", "label") and name not in given and name not in frame.annotations:
             notes.append(Note(role, (name,)))
         cast.roles[name] = str(role)

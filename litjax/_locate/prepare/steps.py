@@ -1,142 +1,211 @@
-"""The steps from a raw frame to a study, in their order."""
+"""The steps from a raw frame to a study of each panel, in their order."""
 
-from collections.abc import Hashable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from litjax._core.errors import InputError, listing
 from litjax._core.notes import Note
+from litjax._core.progress import shown
 from litjax._locate.prepare import context as contexts
 from litjax._locate.prepare import (
+    counts,
     covariates,
     depth,
     graph,
     imputation,
+    narrowing,
     normal,
-    presence,
     rows,
-    scaling,
 )
 from litjax._locate.prepare.bounds import draw_beyond
 from litjax._locate.prepare.design import Design
-from litjax._locate.prepare.environments import Environments, arrange
-from litjax._locate.prepare.formulas import computed
-from litjax._locate.prepare.onset import SPLITS, find_onset
-from litjax._locate.prepare.roles import VARIABLES, Cast, assign, having
+from litjax._locate.prepare.environments import Environments
+from litjax._locate.prepare.folds import Folds
+from litjax._locate.prepare.narrowing import Panel
+from litjax._locate.prepare.roles import having
 from litjax._locate.prepare.study import Study
+from litjax._locate.prepare.survey import Survey
 from litjax._locate.prepare.table import Table
 from litjax._locate.prepare.tabulate import tabulate
-from litjax._tables import Frame
+from litjax._locate.prepare.whole import Whole, arranged, transformed
+from litjax._tables import Frame, Lookup
 
-_DITHER = 0.05  # The search takes a step without any noise for a single outlier.
 _STREAM = 7919  # Apart from the plain seeds with which users may have simulated the table.
+_BLOCK = 2**23  # Values that the survey takes at a time.
+_SAMPLED = 1000  # Rows of the reference that show which variables are neighbours.
+_SCARCE = 10  # Fewer counts in all rows together cannot show a change.
 
 
-def prepare(frame: Frame, design: Design, seed: int = 0) -> Study:
-    """Give each column its role, split the rows, and put the variables on one scale."""
-    generator = np.random.default_rng([seed, _STREAM])
-    notes: list[Note] = []
-    table, roles, onset = tabulated(frame, design, generator, notes)
-    table = rows.without_repeats(table, notes)
-    for clock in having(roles, "time")[:1] if table.times is None else ():  # To show any drift.
-        table = table.take([np.argsort(own, kind="stable") for own in table.context[clock]])
-    table = rows.unsorted(table, generator, notes)
-    table, precision, units = contexts.allow_for(rows.thinned(table, notes), roles, notes)
-    table, course = normal.allow_for(table)
-    groups = graph.grouping(table, frame.groups, design.groups, notes)
-    known = graph.relate(design.edges, table, groups, notes)
-    blocks, observed = imputation.fill(table.values, generator)
-    splits = SPLITS if frame.labels is None and frame.onset is None else 1
-    return Study(
-        table,
-        blocks,
-        observed,
-        precision,
-        units,
-        known,
-        splits,
-        onset,
-        groups,
-        roles,
-        notes,
-        course=course,
-    )
+class Prepared(NamedTuple):
+    """A table as `studies`, one for each of its `panels`. Each is made when it is asked for.
+
+    Attributes:
+        survey: For counts, and wherever a panel leaves something out.
+        layout: Of all rows.
+        depths: Each environment's depth beside the control's, if it was allowed for.
+    """
+
+    studies: Iterator[Study]
+    panels: list[Panel]
+    survey: Survey | None
+    layout: Environments
+    depths: np.ndarray | None
 
 
-def tabulated(
-    frame: Frame, design: Design, generator: np.random.Generator, notes: list[Note]
-) -> tuple[Table, dict[Hashable, str], Any]:
-    """The steps that take the columns in their own units. Also gives the roles and the onset."""
-    times: Any = frame.times
-    order: Any = slice(None)
-    if frame.labels is None:
-        layout, onset = Environments.of(["all"], [len(times)]), frame.onset
-    else:
-        (order, layout), onset = arrange(frame.labels, design.control), None
-    roles, columns, context = cast = assign(frame, design, order, layout, notes)
-    for new, old in presence.join_renamed(columns).items():
-        roles[new] = "renamed"
-        notes.append(Note("continued", (old,), f"as {new!r}"))
-    if frame.labels is None:
-        onset = times[_first_row(cast, design, times, generator)] if onset is None else onset
-        labels = pd.Categorical.from_codes((times >= onset).astype(int), ["before", "after"])
-        layout = arrange(labels, "before" if design.control is None else design.control)[1]
-    present = presence.changed(columns, layout)
-    for name in [name for name, column in columns.items() if not scaling.varies(column)]:
-        roles[name] = "empty" if np.isnan(columns.pop(name)).all() else "constant"
-        notes += [Note(roles[name], (name,))] * (presence.Presence(name) not in present)
-    for name, inputs in computed(columns, layout).items():
-        if name not in design.roles:
-            roles[name] = "computed"
-            del columns[name]
-            present.pop(presence.Presence(name), None)
-            notes.append(Note("computed", (name,), f"from {listing(inputs)}"))
-    _transform(cast, design, layout, generator, notes)
-    draw_beyond(columns, {n: side[order] for n, side in frame.bounds.items()}, layout, generator)
-    columns |= present
-    table = tabulate((*having(roles, *VARIABLES), *present), columns, layout, design, notes)
-    split = {name: layout.split(column) for name, column in context.items()}
-    times = None if times is None else layout.split(times[order])
-    return replace(table, times=times, context=split), roles, onset
+@dataclass
+class _Steps:
+    """What the steps share. A `model` with a depth gives its parts' values, already adjusted."""
+
+    whole: Whole
+    design: Design
+    generator: np.random.Generator
+    progress: bool
+    model: counts.Counts | None = None
+    chosen: contexts.Chosen | None = None
+    survey: Survey | None = None
+
+    @property
+    def adjusted(self) -> dict[Hashable, int]:
+        return self.model.positions if self.model and self.model.parts.relative else {}
+
+    def values(
+        self, names: Sequence[Hashable], at: Any, notes: list[Note], last: bool = False
+    ) -> dict[Hashable, Any]:
+        """Some rows of some columns, on the scale of the tests. The `last` call lets go of them."""
+        fetch = self.whole.columns.pop if last else self.whole.columns.__getitem__
+        found = {name: fetch(name)[at] for name in names if name not in self.adjusted}
+        transformed(found, self.design, notes)
+        parts, step = [name for name in names if name not in found], 1 + _BLOCK // 8 // len(at)
+        for own in (parts[start : start + step] for start in range(0, len(parts), step)):
+            found |= zip(own, self.model.logs(own, at, self.generator), strict=True)  # type: ignore
+        return {name: found[name] for name in names}
+
+    def table(self, panel: Panel, notes: list[Note], last: bool = False) -> Table:
+        """A panel's scaled values."""
+        whole, (at, layout) = self.whole, panel.rows(self.whole.layout)
+        names = [whole.variables[position] for position in panel.variables]
+        columns = self.values(names, at, notes, last)
+        draw_beyond(
+            columns, {n: side[at] for n, side in whole.bounds.items()}, layout, self.generator
+        )
+        table = tabulate(whole.variables, columns, layout, self.design, notes, self.adjusted)
+        split = {name: layout.split(column[at]) for name, column in whole.context.items()}
+        times = None if whole.times is None else layout.split(whole.times[at])
+        return replace(table, times=times, context=split)
+
+    def ordered(self, table: Table, notes: list[Note]) -> Table:
+        """The rows that count, in an order that shows any drift."""
+        table = rows.without_repeats(table, notes)
+        for clock in having(self.whole.roles, "time")[:1] if table.times is None else ():
+            table = table.take([np.argsort(own, kind="stable") for own in table.context[clock]])
+        return rows.thinned(rows.unsorted(table, self.generator, notes), notes)
+
+    def fit(self, parts: depth.Parts, chosen: contexts.Chosen) -> None:
+        """Model the counts, and enter them in the survey."""
+        whole = self.whole
+        given = next((whole.context[name] for name in having(whole.roles, "depth")), None)
+        terms = covariates.design({n: whole.context[n] for n in chosen.covariates}, whole.layout)
+        units = whole.context.get(chosen.unit)
+        self.model = counts.fit(
+            whole.columns, parts, whole.layout, given, terms, units, self.generator, self.progress
+        )
+        self.survey.enter_counts(self.model, whole.variables)  # type: ignore
+
+    def narrowed(self, known: Sequence[Hashable]) -> list[Panel]:
+        """Survey what the model has not, and choose the panels. They hold the `known` variables."""
+        whole, layout = self.whole, self.whole.layout
+        every, lookup = np.arange(len(layout.sizes)), Lookup(whole.variables)
+        present = np.array([name in whole.columns for name in whole.variables], bool)
+        usable, plain = present.copy(), present & [n not in self.adjusted for n in whole.variables]
+        if self.adjusted and self.model and self.model.parts.counts and self.survey:
+            totals = np.nansum(self.survey.after * layout.sizes[:, None], 0)
+            usable &= plain | (totals >= min(_SCARCE, totals.max()))
+        usable = np.flatnonzero(usable)
+        if not narrowing.is_small(layout, len(usable)):
+            self.survey = self.survey or Survey.blank(len(every), len(whole.variables))
+            step, own = max(_BLOCK // layout.sizes.sum(), 8), np.flatnonzero(plain)
+            blocks = (
+                np.array_split(own, -(-len(own) // min(step, narrowing.WIDEST))) if len(own) else []
+            )
+            for block in shown(blocks, "Surveying", self.progress):
+                table, roles = self.table(Panel(every, block, 1.0), []), dict(whole.roles)
+                chosen = self.chosen or contexts.choose(table, roles)
+                self.survey.enter(normal.allow_for(contexts.allow_for(table, chosen, [])[0])[0])
+
+        def sample() -> np.ndarray:
+            at = np.flatnonzero(
+                layout.codes
+                == (layout.sizes.argmax() if layout.control is None else layout.control)
+            )
+            names = [whole.variables[position] for position in usable]
+            x = np.array([*self.values(names, at[:: 1 + len(at) // _SAMPLED], []).values()], float)
+            x = np.nan_to_num(
+                x - np.nansum(x, 1, keepdims=True) / np.isfinite(x).sum(1)[:, None].clip(1)
+            )
+            return (x / np.linalg.norm(x, axis=1, keepdims=True).clip(1e-300)).astype(np.float32)
+
+        wanted = np.intersect1d([*{*map(lookup.get, known)} - {None}], np.flatnonzero(present))
+        return narrowing.narrow(self.survey, layout, usable, wanted.astype(int), sample)  # type: ignore
+
+    def study(self, panel: Panel, last: bool) -> Study:
+        """One panel, ready to be tested."""
+        whole, notes = self.whole, self.whole.notes
+        table, roles = self.ordered(self.table(panel, notes, last), notes), dict(whole.roles)
+        chosen = self.chosen or contexts.choose(table, roles)
+        table, precision, units = contexts.allow_for(table, chosen, notes, self.adjusted)
+        table, course = normal.allow_for(table)
+        groups = graph.grouping(table, whole.groups, self.design.groups, notes)
+        known = graph.relate(self.design.edges, table, groups, notes)
+        blocks, observed = imputation.fill(table.values, self.generator)
+        folds = None
+        if self.adjusted and self.survey:
+            folds = Folds(
+                *(part[np.ix_(panel.environments, table.active)] for part in self.survey.folds)
+            )
+        return Study(
+            table,
+            blocks,
+            observed,
+            precision,
+            units,
+            known,
+            whole.splits,
+            whole.onset,
+            groups,
+            roles,
+            notes,
+            course=course,
+            folds=folds,
+        )
 
 
-def _transform(
-    cast: Cast,
+def prepare(
+    frame: Frame,
     design: Design,
-    layout: Environments,
-    generator: np.random.Generator,
-    notes: list[Note],
-) -> None:
-    """Put the measured columns, in place, on the scale that the analyst asked for."""
-    columns = cast.measured
-    if design.size_factor is not None and columns:
-        given = next((cast.context[name] for name in having(cast.roles, "depth")), None)
-        columns |= depth.relative(columns, given, layout, generator, notes)
-    elif design.transform is None:
-        notes += [Note("depth")] * depth.matters(columns, layout)
-    for name, column in columns.items() if design.transform else ():
-        if design.transform == "log" and (column < 0).any():
-            notes.append(Note("negative", (name,)))
-        else:
-            columns[name] = scaling.TRANSFORMS[str(design.transform)](column.astype(float))
-
-
-def _first_row(
-    cast: Cast, design: Design, times: np.ndarray, generator: np.random.Generator
-) -> int:
-    """The first row of "after", sought in the series as the tests will see it."""
-    rows = len(times)
-    whole = Environments.of(["all"], [rows])
-    halves = Environments.of([0, 1], [rows // 2, rows - rows // 2], 0)
-    columns = {name: column for name, column in cast.measured.items() if scaling.varies(column)}
-    _transform(cast._replace(measured=columns), design, whole, generator, [])
-    for name, there in presence.changed(cast.measured, halves).items():
-        columns[name] = generator.normal(there, _DITHER)
-    if not columns or times[0] == times[-1]:
-        raise InputError("No numeric column varies over time. Check `time` and `columns`.")
-    known = {name: cast.context[name] for name in having(cast.roles, "covariate")}
-    row = find_onset(covariates.steadied(np.array([*columns.values()], float).T, known))
-    return max(row, int((times == times[0]).sum()))  # Rows of one time stay together.
+    seed: int = 0,
+    known: Sequence[Hashable] = (),
+    progress: bool = False,
+) -> Prepared:
+    """Give each column its role, split the rows, model any counts, and choose the panels."""
+    generator = np.random.default_rng([seed, _STREAM])
+    whole = arranged(frame, design, generator, progress)
+    steps, layout = _Steps(whole, design, generator, progress), whole.layout
+    if parts := whole.parts:
+        steps.survey = Survey.blank(len(layout.sizes), len(whole.variables))
+        steps.fit(parts, named := contexts.named(whole.roles))
+    panels = steps.narrowed(known)
+    if parts and whole.context:  # The first panel shows which categories the model needs.
+        table, roles = steps.ordered(steps.table(panels[0], []), []), dict(whole.roles)
+        chosen = contexts.choose(table, roles)
+        if parts.relative:
+            steps.chosen = chosen
+            whole.roles.update(roles)
+        if chosen != named:
+            contexts.allow_for(table, chosen, whole.notes if parts.relative else [])
+            steps.fit(parts, chosen)
+            panels = steps.narrowed(known)
+    studies = (steps.study(panel, panel is panels[-1]) for panel in panels)
+    depths = steps.model.levels if steps.model and steps.adjusted else None
+    return Prepared(studies, panels, steps.survey, layout, depths)

@@ -9,6 +9,7 @@ import numpy as np
 
 from litjax._core.notes import Note
 from litjax._invariance import clustered
+from litjax._locate.prepare.folds import Folds
 from litjax._locate.prepare.normal import Course
 from litjax._locate.prepare.table import Table
 from litjax._ranking import baseline
@@ -27,7 +28,7 @@ class Study:
         precision: `(environments,)`, what is left of a shift's precision once the effects of
             covariates had to be estimated.
         units: For each environment, the unit of each row of `blocks`, or `None`.
-        graph: What is known of the causes of `table.variables`.
+        graph: What is known of the causes of `table.variables`. Relations omit those set aside.
         splits: How many other splits into environments were tried to find this one.
         onset: The time at which "after" starts, of the type of `table.times`.
         groups: From a variable to its group.
@@ -36,6 +37,7 @@ class Study:
         end: The time of the last row of "after", or `None` if that is the last of all.
         course: With times and a control, every row beside what was expected of it.
         floor: `(compared, active)`, the least log p-value that the control's own stretches allow.
+        folds: `(environments, active)`, of counts or shares with a depth. NaN for other columns.
     """
 
     table: Table
@@ -52,19 +54,17 @@ class Study:
     end: Any = None
     course: Course | None = None
     floor: np.ndarray | None = None
+    folds: Folds | None = None
 
     @property
     def compared(self) -> list[int]:
         """The environments that get a probability: all but the control."""
         return [d for d in range(len(self.blocks)) if d != self.table.control]
 
-    @cached_property
+    @property
     def source(self) -> np.ndarray:
-        """`int[variables]`: the active column that stands for each, or -1 if it was set aside."""
-        source = np.full(len(self.table.variables), -1)
-        for column, position in enumerate(self.table.active):
-            source[[position, *self.table.copies.get(position, ())]] = column
-        return source
+        """That of the table."""
+        return self.table.source
 
     def expand(self, values: np.ndarray, neutral: object) -> np.ndarray:
         """`(..., active)` to `(..., variables)`, with `neutral` for those that were set aside."""
@@ -80,9 +80,9 @@ class Study:
         return pooled
 
     def among_active(self, relation: np.ndarray) -> np.ndarray:
-        """A relation `bool[variables, variables]` between active columns or their copies."""
+        """A relation of the `graph`, between active columns or their copies."""
         merged = np.zeros((len(self.table.active) + 1,) * 2, bool)
-        merged[tuple(self.source[ends] for ends in np.nonzero(relation))] = True
+        merged[tuple(self.source[self.source >= 0][ends] for ends in np.nonzero(relation))] = True
         return merged[:-1, :-1] & ~np.eye(len(merged) - 1, dtype=bool)
 
     def worth(self, environments: list[int] | slice, share: np.ndarray | None = None) -> np.ndarray:

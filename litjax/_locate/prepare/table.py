@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -48,10 +49,18 @@ class Table:
         """Where each environment lies once `values` are stacked."""
         return Environments.of(self.environments, [*map(len, self.values)], self.control)
 
-    @property
+    @cached_property
     def columns(self) -> tuple[Hashable, ...]:
         """The variables that are the user's own columns. They come first."""
         return tuple(name for name in self.variables if not isinstance(name, Presence))
+
+    @cached_property
+    def source(self) -> np.ndarray:
+        """`int[variables]`: the active column that stands for each, or -1 if it was set aside."""
+        source = np.full(len(self.variables), -1)
+        for column, position in enumerate(self.active):
+            source[[position, *self.copies.get(position, ())]] = column
+        return source
 
     def names(self, chosen: np.ndarray) -> tuple[Hashable, ...]:
         """The user's columns under `bool[active]`."""

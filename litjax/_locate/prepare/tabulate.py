@@ -1,6 +1,6 @@
 """From columns in their own units to one table in float32, with near-copies merged."""
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 
 import numpy as np
 
@@ -23,6 +23,7 @@ def tabulate(
     layout: Environments,
     design: Design,
     notes: list[Note],
+    logs: Container[Hashable] = (),
 ) -> Table:
     """Scale the `columns` among `variables`. Each is let go of once it is used."""
     active: list[int] = []
@@ -34,7 +35,7 @@ def tabulate(
             continue
         can_log = design.transform is None and np.fmin.reduce(column) >= 0
         scaled = scaling.standardise(column, layout)
-        evened = design.transform == "rank" or design.size_factor is not None
+        evened = design.transform == "rank" or name in logs
         if abs(scaled.skew) > _HEAVY_SKEW and measured and not evened:
             notes.append(Note("skewed" if can_log and scaled.skew > 0 else "extreme", (name,)))
         values[len(active)] = column

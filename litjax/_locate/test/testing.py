@@ -3,13 +3,13 @@
 A residual depends on what the variable is conditioned on, and each choice gives an `Account`.
 """
 
-import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from litjax._core.progress import shown
 from litjax._core.solution import MethodCode, Options, Status
 from litjax._invariance.mean_variance import TestResult
 from litjax._invariance.selection import select
@@ -98,15 +98,6 @@ def _named(whole: Search, log_p: np.ndarray, alpha: float) -> np.ndarray:
     tiers[:, columns] = solution.targets, solution.certain, solution.candidates
     tiers[:, columns] &= passed[columns] | (log_p[columns] <= whole.fit.log_p)
     return tiers
-
-
-def shown(items: Iterable[Any], task: str, progress: bool) -> Iterable[Any]:
-    """The items, with a progress bar if one is wanted."""
-    if not progress:
-        return items
-    from tqdm import tqdm
-
-    return tqdm(items, desc=task, file=sys.stderr, leave=False)
 
 
 def _made_by(found: Search) -> TestResult:

@@ -1,0 +1,131 @@
+"""One report from those of a table's panels, with the survey's view of every other variable."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from litjax._locate.explain.findings import rounded
+from litjax._locate.prepare.environments import Environments
+from litjax._locate.prepare.survey import Survey
+from litjax.report import Finding, Report
+
+_FOLDS = {"fold_change": "ratio", "fold_change_low": "low", "fold_change_high": "high"}
+_VERDICTS = np.array(["steady", "moved"], object)
+
+
+def merge(reports: Iterable[Report], survey: Survey | None, layout: Environments) -> Report:
+    """The panels share their notes, so the last one's sentences speak for all."""
+    reports = list(reports)
+    if survey is None:
+        return reports[0]
+    last, width = reports[-1], len(reports[0].variables)
+    survey, columns = Survey(*(part[:, :width] for part in survey)), np.arange(width)
+    places = {label: d for d, label in enumerate(layout.labels)}
+    homes = [np.array([places[label] for label in own.environments]) for own in reports]
+    cut = np.log(last.options["alpha"] / survey.log_p.size)
+
+    def completed(finding: Finding, environments: np.ndarray | int) -> Finding:
+        return _completed(finding, Survey(*(part[environments, columns] for part in survey)), cut)
+
+    overall, speaker = _pooled(reports)
+    peaks = np.array(
+        [np.r_[home, -1][own._peaks] for home, own in zip(homes, reports, strict=True)]
+    )
+    clearest = np.nan_to_num(survey.surprise, nan=-1).argmax(0)
+    surveyed = ~np.isnan(survey.surprise).all(0) & ~np.isin(overall._columns["verdict"], _SAID)
+    peaks = np.where(surveyed, clearest, peaks[speaker, columns])
+    overall = completed(overall, peaks)
+    movement = rounded(np.abs(survey.shift), 3)
+    for home, own in zip(homes, reports, strict=True):
+        cells = np.ix_(home, tested := own._columns["_source"] >= 0)
+        movement[cells] = own._movement[:, tested]
+    return replace(
+        last,
+        **{key: getattr(overall, key) for key in Finding.__dataclass_fields__},
+        environments=layout.labels,
+        by_environment={
+            label: completed(own.by_environment.pop(label), places[label])
+            for own in reports
+            for label in list(own.by_environment)
+        },
+        hidden_causes=tuple(dict.fromkeys(c for own in reports for c in own.hidden_causes)),
+        indistinguishable=tuple(dict.fromkeys(s for own in reports for s in own.indistinguishable)),
+        num_noises=last.num_noises if len(reports) == 1 else len(overall.targets),
+        _rows=last._rows if len(reports) == 1 else tuple(layout.sizes.tolist()),
+        _peaks=peaks,
+        _movement=movement,
+        _distributions=tuple(
+            drawn._replace(environment=int(home[drawn.environment]))
+            for home, own in zip(homes, reports, strict=True)
+            for drawn in own._distributions
+        ),
+    )
+
+
+_SAID = ("target", "candidate", "hidden cause", "explained")
+
+
+def _pooled(findings: list[Report]) -> tuple[Finding, np.ndarray]:
+    """Each variable as the panel has it in which it is most likely a target, and that panel."""
+    first = findings[0]
+    parts = {key: np.array([own._columns[key] for own in findings]) for key in first._columns}
+    claims = [parts["verdict"] == word for word in reversed(_SAID[:2])]
+    speaker = np.lexsort([parts["probability"], parts["_source"] >= 0, *claims], axis=0)[-1]
+    columns = {key: part[speaker, np.arange(len(speaker))] for key, part in parts.items()}
+    columns["_source"] = np.where(
+        columns["_source"] < 0, -1, columns["_source"] * len(findings) + speaker
+    )
+    order = np.lexsort([-columns["score"], -columns["probability"]])
+    ranking = first.ranking if len(findings) == 1 else tuple(first.variables[i] for i in order)
+    lists = {}
+    for key in ("targets", "certain", "candidates"):
+        named = {name for own in findings for name in getattr(own, key)}
+        lists[key] = tuple(name for name in ranking if name in named)
+    lists["candidates"] = tuple(dict.fromkeys(lists["targets"] + lists["candidates"]))
+    explained = {
+        name: others
+        for panel, own in enumerate(findings)
+        for name, others in own.explained.items()
+        if speaker[first._positions[name]] == panel
+    }
+    shared = {"variables": first.variables, "groups": first.groups, "ranking": ranking}
+    return Finding(**shared, **lists, explained=explained, _columns=columns), speaker
+
+
+def _completed(finding: Finding, survey: Survey, cut: float) -> Finding:
+    """`survey` has one entry for each variable, and a log p-value below `cut` is a move."""
+    columns, surveyed = dict(finding._columns), ~np.isnan(survey.surprise)
+    outside = surveyed & (columns["verdict"] == "set aside")
+    modelled = outside | ~np.isnan(survey.z)
+
+    def fill(key: str, where: np.ndarray, values: np.ndarray) -> None:
+        columns[key] = np.where(where, values, columns[key])
+
+    fill(
+        "verdict",
+        modelled & ~np.isin(columns["verdict"], _SAID),
+        _VERDICTS[1 * (survey.log_p < cut)],
+    )
+    fill("p_value", outside, rounded(np.exp(survey.log_p.astype(float).clip(-690))))
+    fill("marginal_spread", outside, rounded(survey.spread))
+    fill("marginal_shift", modelled, rounded(survey.shift))
+    fill("before", modelled, rounded(survey.before))
+    fill("after", modelled, rounded(survey.after))
+    fill(
+        "shift",
+        outside,
+        rounded(survey.after - survey.before) * np.where(np.isnan(survey.z), 1, np.nan),
+    )
+    fill("spread", outside, rounded(survey.spread))
+    if not np.isnan(survey.ratio).all():
+        columns |= {key: rounded(getattr(survey, field)) for key, field in _FOLDS.items()}
+    if not outside.any():
+        return replace(finding, _columns=columns)
+    tested = finding.ranking[: np.count_nonzero(columns["_source"] >= 0)]
+    known = {*tested, *finding.candidates}
+    rest = (finding.variables[i] for i in np.argsort(-survey.surprise, kind="stable").tolist())
+    ranking = tuple(name for name in finding.ranking if name in known)
+    return replace(
+        finding, ranking=ranking + tuple(n for n in rest if n not in known), _columns=columns
+    )
