@@ -9,7 +9,8 @@ from litjax.report import answer, charts, view
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-_PIECES = re.compile(r".+?(?:[_:/@]+|\.(?=\D)|$)")  # A long name may break after a separator.
+# A long name may break after a separator.
+_PIECES = re.compile(r".*?\S{14}(?:[_:/@]+|\.(?=\D))|.+")
 
 
 def render(template: str, **values: Any) -> str:

@@ -17,10 +17,8 @@ def reason(finding: Finding, name: Hashable) -> str:
     row, followers = finding._row(name), _followers(finding, name)
     followed = f"; {listed(followers, _FOLLOWERS)} followed" if followers else ""
     if row["kind"] == "presence":
-        share = f"{abs(row['shift']):.0%}"
-        return (
-            f"{'missing' if row['shift'] < 0 else 'present'} in {share} more of the rows{followed}"
-        )
+        state = "missing" if row["shift"] < 0 else "present"
+        return f"{state} in {abs(row['shift']):.0%} more of the rows{followed}"
     if math.isnan(row["before"] + row["after"]):  # The first release saved only the residual.
         return f"{row['kind']} {row['direction']}{followed}"
     predictor = finding.variables[int(row["_predictor"])] if row["_predictor"] >= 0 else None
@@ -54,9 +52,8 @@ def _own(row: dict[str, Any], predictor: Hashable | None) -> str:
         return "and its distribution changed shape"
     if row["kind"] == "variance" and predictor is not None and row["spread"] > 0:
         return f"with {number(row['spread'], digits=2)} times the usual scatter given {others}"
-    if row["kind"] == "mean" and abs(row["expected"] - row["before"]) > _NOTABLE * abs(
-        row["shift"]
-    ):
+    implied = row["expected"] - row["before"]
+    if row["kind"] == "mean" and abs(implied) > _NOTABLE * abs(row["shift"]):
         given = "" if predictor is None else f" given {others}"
         return f"where {apart(row['expected'], row['after'])[0]} was expected{given}"
     return "and nothing else accounts for that"
@@ -64,7 +61,8 @@ def _own(row: dict[str, Any], predictor: Hashable | None) -> str:
 
 def _followers(finding: Finding, name: Hashable) -> list[Hashable]:
     """The variables that it explains, then those that they explain, and so on."""
-    found = [name]
+    found, seen = [name], {name}
     for cause in found:
-        found += (own for own in finding._followers.get(cause, ()) if own not in found)
+        found += (own for own in finding._followers.get(cause, ()) if own not in seen)
+        seen.update(finding._followers.get(cause, ()))
     return found[1:]

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,6 +113,32 @@ def test_flat_and_absent_columns_stay_finite_or_missing():
     assert shifts.isna().tolist() == [False, True, False] and shifts.abs().max() < 1
     assert found.to_dict()["by_environment"]["1"]["columns"]["marginal_shift"][1] is None
     assert "no values" in found.to_html()
+
+
+def test_a_target_that_another_one_carries_along_says_what_was_expected():
+    x = normal(2, 2000, 3)
+    x[1, :, :2] += [10, -4]
+    x[..., 1] += x[..., 0] + 20
+    x[..., 2] += x[..., 1]
+    frames = [pd.DataFrame(rows, columns=[*"abc"]) for rows in x]
+    found = litjax.locate(frames, control=0, graph=[("a", "b"), ("b", "c")])
+    row = found.to_frame().loc["b"]
+    assert row[["before", "after", "expected"]].tolist() == pytest.approx([20, 26, 30], abs=0.4)
+    assert row["direction"] == "down"
+    assert re.search(
+        r"rose from \S+ to \S+, where \S+ was expected given a; c followed", str(found)
+    )
+
+
+def test_only_warnings_about_the_findings_stand_beside_them():
+    frame = pd.DataFrame(normal(400, 3), columns=[*"abc"]).assign(at=np.repeat([0, 1], 200))
+    frame["a"] += 5 * frame["at"]
+    frame.loc[3, ["a", "b"]] = -9999
+    lines = [line for line in str(litjax.locate(frame, "at")).splitlines() if "-9999" in line]
+    assert [(line.split()[0], "'a'" in line, "'b'" in line) for line in lines] == [
+        ("Warning:", True, False),
+        ("Note:", False, True),
+    ]
 
 
 def test_clean_data_raise_no_warning():
