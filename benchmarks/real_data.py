@@ -4,72 +4,67 @@
 with an `environment` column and a `control`, and `truth.json`, whose `targets` maps each other
 environment to its targets. `lathe` has such a folder for each run. `graph.csv` is optional.
 Any listed target counts as a hit, and ties for the first place count at their expected value.
+Name any of `plain`, `graphs` and `screen` to print only those parts.
 """
 
 import json
 import os
-from collections.abc import Iterator
+import sys
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 import litjax
 from benchmarks import rules
-from litjax._ranking.network import tempered
+from litjax._locate.cases import summary
+from litjax._ranking.rules import RULES
+from litjax.report import Evaluation
 
 FOLDER = Path(os.environ.get("LITJAX_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SETS = [
     "chambers", "chambers_inputs", "tep", "batadal", "lathe", "petshop", "petshop_availability",
     "boutique", "papalexi",
 ]  # fmt: skip
-BINS = [0, 0.3, 0.5, 0.7, 0.9, 1.01]
 SPOILED = 5  # Graphs with a fifth of their edges wrong, for each set.
 
 
-def tables(name: str) -> Iterator[tuple[Path, dict[str, list[str]]]]:
-    """Each file of a set, with its truth."""
-    for path in sorted((FOLDER / name).rglob("data.csv*")):
-        yield path, json.loads((path.parent / "truth.json").read_text(encoding="utf-8"))["targets"]
+def cases(name: str) -> list[dict[str, Any]]:
+    """Each environment of a set, with its truth."""
+    keywords = {"environment": "environment", "control": "control"}
+    return [
+        {"data": path, "label": label, "targets": targets, **keywords}
+        for path in sorted((FOLDER / name).rglob("data.csv*"))
+        for label, targets in json.loads((path.parent / "truth.json").read_bytes())["targets"].items()
+    ]
 
 
-def first(scores: pd.Series, truth: list[str]) -> float:
-    """The chance that a target ranks first."""
-    return scores.index[scores >= scores.max()].isin(truth).mean()
+def evaluated(name: str, **keywords: Any) -> Evaluation:
+    """A set's evaluation, in which no case may fail."""
+    found = litjax.evaluate(cases(name), **keywords)
+    assert not found.errors, found.errors
+    return found
 
 
-def located(name: str, **options: Any) -> pd.DataFrame:
-    """A row for each environment: whether `locate` leads with a target, its probability and F1."""
-    rows = []
-    for path, truth in tables(name):
-        report = litjax.locate(path, "environment", control="control", **options)
-        for label, targets in truth.items():
-            found = report.by_environment[label]
-            chances = found.to_frame()["probability"]
-            others = len(set(found.targets) - set(targets))
-            f1 = (others < len(found.targets)) * 2 / (2 + others)
-            rows.append({"first": first(chances, targets), "stated": chances.max(), "f1": f1})
-    return pd.DataFrame(rows)
+def f1(found: Evaluation) -> float:
+    """The mean F1 of the reported targets, if the listed ones count as one."""
+    rows = found.to_frame()
+    others = np.array([len({*row.reported} - {*row.targets}) for row in rows.itertuples()])
+    return np.mean((others < rows["reported"].map(len)) * 2 / (2 + others))
 
 
-def ruled(name: str, rule: Any, graph: nx.DiGraph | None = None) -> float:
-    """How often a rule leads with a target."""
+def ruled(name: str, rule: Any, graph: nx.DiGraph) -> float:
+    """How often a rule that takes the graph leads with a target."""
     hits = []
-    for path, truth in tables(name):
-        frame = pd.read_csv(path, index_col="environment")
+    for case in cases(name):
+        frame = pd.read_csv(case["data"], index_col="environment")
         frame = frame.fillna(frame.loc["control"].median()).fillna(0)
         node = [column.partition(":")[0] if name == "boutique" else column for column in frame]
-        known = (
-            []
-            if graph is None
-            else [np.array([[graph.has_edge(a, b) for b in node] for a in node])]
-        )
-        for label, targets in truth.items():
-            scores = rule(frame.loc["control"].to_numpy(), frame.loc[[label]].to_numpy(), *known)
-            hits.append(first(pd.Series(scores, frame.columns), targets))
+        parents = np.array([[graph.has_edge(a, b) for b in node] for a in node])
+        scores = rule(*(frame.loc[[at]].to_numpy() for at in ("control", case["label"])), parents)
+        hits.append(summary.outcome(pd.Series(scores, frame.columns), case["targets"])["first"])
     return float(np.mean(hits))
 
 
@@ -82,20 +77,6 @@ def spoiled(graph: nx.DiGraph, seed: int) -> list[tuple[str, str]]:
     return edges
 
 
-def calibration(leaders: pd.DataFrame) -> pd.DataFrame:
-    """By bin of the leader's probability: the environments, and the means stated and right."""
-    bins = leaders.groupby(pd.cut(leaders["stated"], BINS, right=False), observed=True)
-    return bins.agg(
-        environments=("first", "size"), stated=("stated", "mean"), right=("first", "mean")
-    )
-
-
-def error(leaders: pd.DataFrame) -> float:
-    """The expected calibration error."""
-    table = calibration(leaders)
-    return np.average((table["stated"] - table["right"]).abs(), weights=table["environments"])
-
-
 def show(frame: pd.DataFrame) -> None:
     """Print a Markdown table."""
     print("\n| |", " | ".join(frame), "|\n|" + " --- |" * (frame.shape[1] + 1))
@@ -104,47 +85,41 @@ def show(frame: pd.DataFrame) -> None:
         print("|", " | ".join([str(label), *cells]), "|", flush=True)
 
 
-def plain() -> dict[str, pd.DataFrame]:
-    """Print the results with default options, and return those of each environment."""
-    found, rows = {name: located(name) for name in SETS}, {}
+def plain() -> None:
+    """Print the results with default options."""
+    found, rows = {name: evaluated(name) for name in SETS}, {}
     for name, own in found.items():
-        simple = {rule: ruled(name, rule) for rule in rules.SIMPLE}
+        first = own.summary["first"]
         rows[f"`{name}`"] = {
-            "litjax": own["first"].mean(),
-            "Plain shift": simple[rules.shift],
-            "BARO": simple[rules.baro],
-            "SCORE ORDERING": ruled(name, rules.score_ordering),
-            "Best simple rule": max(simple.values()),
-            "F1 of `targets`": own["f1"].mean(),
+            **first[["litjax", summary.LEARNT, "plain shift", "BARO", "SCORE ORDERING"]],
+            "best rule": first[list(RULES)].max(),
+            "F1 of `targets`": f1(own),
         }
     table = pd.DataFrame(rows).T
     show(pd.concat([table, table.mean().to_frame("Mean").T]))
-    leaders = pd.concat(found.values())
-    show(calibration(leaders))
-    print(f"\nExpected calibration error: {error(leaders):.3f}.")
-    odds, rows = logit(leaders["stated"].clip(1e-4, 1 - 1e-6)), {}
-    for factor in (0.8, 1, 1.2, 1.5):
-        other = leaders.assign(stated=expit(tempered(odds, factor)))
-        sure = other["stated"] >= 0.9
-        rows[f"Temperature times {factor}"] = {
-            "Calibration error": error(other),
-            "Share at 0.9 or more": sure.mean(),
-            "Right there": other["first"][sure].mean(),
-        }
-    show(pd.DataFrame(rows).T)
-    return found
+    every = pd.concat(own.to_frame() for own in found.values()).reset_index()
+    for suffix in ("", "_with_history"):
+        right = every.apply(lambda row, at=f"leader{suffix}": row[at] in row["targets"], axis=1)
+        bins = summary.calibration(every[f"probability{suffix}"], right)
+        show(bins[["cases", "stated", "right"]])
+        error = np.average((bins["stated"] - bins["right"]).abs(), weights=bins["cases"])
+        print(f"\nExpected calibration error{suffix.replace('_', ' ')}: {error:.3f}.")
+    null = litjax.locate(FOLDER / "tep" / "null.csv", "environment", control="control")
+    print(f"Targets between two fault-free `tep` runs: {len(null.targets)}.")
 
 
-def with_graphs(found: dict[str, pd.DataFrame]) -> None:
+def graphs() -> None:
     """Print the results with each set's graph."""
     rows = {}
     for name in (name for name in SETS if (FOLDER / name / "graph.csv").exists()):
         graph = nx.DiGraph(pd.read_csv(FOLDER / name / "graph.csv").to_numpy().tolist())
         groups = ":" if name == "boutique" else None
-        graphs = [graph, *(spoiled(graph, seed) for seed in range(SPOILED))]
-        own, *wrong = (located(name, graph=one, groups=groups)["first"].mean() for one in graphs)
+        none, own, *wrong = (
+            evaluated(name, graph=one, groups=groups).summary.loc["litjax", "first"]
+            for one in [None, graph, *(spoiled(graph, seed) for seed in range(SPOILED))]
+        )
         rows[f"`{name}`"] = {
-            "No graph": found[name]["first"].mean(),
+            "No graph": none,
             "With the graph": own,
             "A fifth wrong": np.mean(wrong),
             "CIRCA-style": ruled(name, rules.circa, graph),
@@ -171,13 +146,7 @@ def screen() -> None:
     print(f"Non-targeting guides with a target, against the rest: {sum(alarms)} of {len(alarms)}.")
 
 
-def main() -> None:
-    """Print every table."""
-    with_graphs(plain())
-    screen()
-    null = litjax.locate(FOLDER / "tep" / "null.csv", "environment", control="control")
-    print(f"Targets between two fault-free `tep` runs: {len(null.targets)}.")
-
-
 if __name__ == "__main__":
-    main()
+    for part in (plain, graphs, screen):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

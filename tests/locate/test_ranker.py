@@ -101,11 +101,11 @@ def test_the_shift_given_others_is_that_of_least_squares():
 
 @pytest.mark.parametrize(("name", "least"), [("chambers", 1), ("tep", 0.85), ("papalexi", 0.75)])
 def test_real_targets_rank_first(name, least, real_data):
-    found = real.located(name)
-    assert found["first"].mean() >= least and found["f1"].mean() >= 0.6
+    found = real.evaluated(name)
+    assert found.summary.loc["litjax", "first"] >= least and real.f1(found) >= 0.6
 
 
 def test_a_real_graph_helps_and_two_normal_runs_have_no_target(real_data):
     graph = real_data / "lathe" / "graph.csv"
-    assert real.located("lathe", graph=graph)["first"].mean() >= 0.65
+    assert real.evaluated("lathe", graph=graph).summary.loc["litjax", "first"] >= 0.65
     assert not litjax.locate(real_data / "tep/null.csv", "environment", control="control").targets
