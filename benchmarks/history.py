@@ -25,7 +25,9 @@ def seen(name: str) -> tuple[list[lessons.Case], np.ndarray]:
     history, call = History(), Call(data=None, environment=None, **litjax.locate.__kwdefaults__)
 
     def look(table: Any, own: list[Any]) -> list[Seen]:
-        return [history.see(part.study, part.decide().weighed) for part in analyse(own[0].call).parts]
+        return [
+            history.see(part.study, part.decide().weighed) for part in analyse(own[0].call).parts
+        ]
 
     history.remember(read_cases(real_data.cases(name), call), look, progress=False)
     truth = [[column in one.columns for column in history.numbers] for one in history.past]

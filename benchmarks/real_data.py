@@ -37,7 +37,9 @@ def cases(name: str) -> list[dict[str, Any]]:
     return [
         {"data": path, "label": label, "targets": targets, **keywords}
         for path in sorted((FOLDER / name).rglob("data.csv*"))
-        for label, targets in json.loads((path.parent / "truth.json").read_bytes())["targets"].items()
+        for label, targets in json.loads((path.parent / "truth.json").read_bytes())[
+            "targets"
+        ].items()
     ]
 
 

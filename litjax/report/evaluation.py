@@ -103,7 +103,8 @@ class Evaluation:
     def _tables(self) -> dict[str, Table]:
         shown = [key for key in _FIGURES if self.summary[key].notna().any()]
         methods = [
-            [method, *(_ranged(row, key) for key in shown)] for method, row in self.summary.iterrows()
+            [method, *(_ranged(row, key) for key in shown)]
+            for method, row in self.summary.iterrows()
         ]
         bins = [
             [*place, f"{row['cases']:.0f}", f"{row['stated']:.0%}", _ranged(row, "right")]
@@ -124,7 +125,9 @@ def _ranged(row: "pd.Series", key: str) -> str:
 
 
 def _cells(case: Any) -> list[str]:
-    rank, learnt = ("" if math.isnan(r) else f"{r:.4g}" for r in (case.rank, case.rank_with_history))
+    rank, learnt = (
+        "" if math.isnan(r) else f"{r:.4g}" for r in (case.rank, case.rank_with_history)
+    )
     leader = label(case.leader), answer.chance(case.probability), "yes" if case.flagged else "no"
     targets = listed(case.targets, 2) or "(none)"
     return [str(case.Index), label(case.name), targets, rank, *leader, learnt]

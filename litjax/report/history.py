@@ -11,7 +11,9 @@ def facts(report: Record) -> list[tuple[str, str]]:
     if (found := report.history) is None:
         return []
     if found["used"]:
-        verdict = "used. With each left out in turn, a target is first in {first_with:.0%} of them, "
+        verdict = (
+            "used. With each left out in turn, a target is first in {first_with:.0%} of them, "
+        )
         verdict += "against {first_without:.0%} with no history"
     elif found["related"]:
         verdict = "not used, since they do not help to predict each other"

@@ -74,7 +74,9 @@ def test_each_case_has_the_answer_of_locate(file, evaluation):
     assert rows.loc[2, "probability"] == found["e0"].group_frame()["probability"]["db"]
     own = evaluation.summary.loc["litjax"]
     assert own[["cases", "first", "quiet_cases", "false_alarms"]].tolist() == [3, 1, 1, 0]
-    assert own["first_low"] == pytest.approx(stats.binomtest(3, 3).proportion_ci(0.95, "wilson").low)
+    assert own["first_low"] == pytest.approx(
+        stats.binomtest(3, 3).proportion_ci(0.95, "wilson").low
+    )
     assert evaluation.summary.loc[["plain shift", "largest fall"], "first"].tolist() == [1, 0]
 
 
@@ -126,7 +128,9 @@ def test_the_rules_match_their_definitions():
     control, rows = np.split(np.random.default_rng(0).gamma(2, size=(230, 4)), [200])
     far = [np.abs(x - np.median(control, 0)) for x in (control, rows)]
     tails = ((far[0][:, None] >= far[1]).sum(0) + 1) / 201
-    np.testing.assert_allclose(rules.score_ordering(control, [control, rows])[1], -np.log(tails).mean(0))
+    np.testing.assert_allclose(
+        rules.score_ordering(control, [control, rows])[1], -np.log(tails).mean(0)
+    )
     np.testing.assert_allclose(rules.rise(control, [rows])[0], stats.zmap(rows, control).mean(0))
     highest = (rows.max(0) - np.median(control, 0)) / stats.iqr(control, 0)
     np.testing.assert_allclose(rules.baro(control, [rows])[0], highest)
@@ -153,7 +157,9 @@ def test_a_new_target_is_still_found(hidden):
 def test_labels_that_do_not_fit_their_cases_change_nothing(hidden):
     data, cases = hidden
     history = [case | {"data": data, "targets": NAMES[i // 3 * 2]} for i, case in enumerate(cases)]
-    plain, report = (litjax.locate(table(5, "api:lag"), history=h, **KEYWORDS) for h in (None, history))
+    plain, report = (
+        litjax.locate(table(5, "api:lag"), history=h, **KEYWORDS) for h in (None, history)
+    )
     assert not report.history["used"] and report.to_frame().equals(plain.to_frame())
 
 

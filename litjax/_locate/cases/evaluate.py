@@ -67,13 +67,18 @@ def _judged(
     truth, groups = one.targets if one.grouped else one.columns, finding.groups
     reported = finding.group_targets if one.grouped else finding.targets
     learnt = _with_history(finding, one, history, others) if others else finding
-    chances = {"litjax": _chances(finding, one.grouped), summary.LEARNT: _chances(learnt, one.grouped)}
+    chances = {
+        "litjax": _chances(finding, one.grouped),
+        summary.LEARNT: _chances(learnt, one.grouped),
+    }
     past = np.zeros(len(history.numbers))
     for place in others:
         past[history.numbered(history.past[place].columns)] += 1
     rules = rules.assign(**{summary.FREQUENT: past[history.numbered(rules.index)]})
     if one.grouped:
-        rules = rules.groupby(np.array([groups.get(n, n) for n in rules.index], object), sort=False).max()
+        rules = rules.groupby(
+            np.array([groups.get(n, n) for n in rules.index], object), sort=False
+        ).max()
     scores = chances | dict(rules.dropna(axis=1).items())
     outcomes = {
         method: {"method": method, "struck": bool(truth), **summary.outcome(own, truth)}
@@ -89,7 +94,9 @@ def _judged(
     return row, list(outcomes.values())
 
 
-def _with_history(finding: Finding, one: Past, history: History, others: tuple[int, ...]) -> Finding:
+def _with_history(
+    finding: Finding, one: Past, history: History, others: tuple[int, ...]
+) -> Finding:
     """The finding with other probabilities. What the analyst ruled in or out stays so."""
     if not (lesson := history.lesson(others)).used:
         return finding

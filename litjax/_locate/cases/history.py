@@ -93,7 +93,9 @@ class History:
                     self.failed.append(case._replace(error=str(error)))
         self.failed.sort(key=lambda case: case.row)
         if not self.past:
-            raise InputError(f"No case can be used. Row {self.failed[0].row}: {self.failed[0].error}")
+            raise InputError(
+                f"No case can be used. Row {self.failed[0].row}: {self.failed[0].error}"
+            )
 
     def _add(self, case: Case, table: Hashable, panels: list[Seen]) -> None:
         views = {label: view for seen in panels for label, view in seen.views.items()}
@@ -150,9 +152,15 @@ def locate_with_history(call: Call) -> Report:
 
     report = join(conclude(part, part.decide(adjust), adjust, call.progress) for part in parts)
     lesson = history.lesson(tuple(range(len(history.past))))
-    found: dict[str, Any] = {"cases": len(history.past), "related": lesson.related, "used": lesson.used}
+    found: dict[str, Any] = {
+        "cases": len(history.past),
+        "related": lesson.related,
+        "used": lesson.used,
+    }
     found |= dict(zip(("first_without", "first_with"), lesson.first, strict=True))
-    return replace(report, history=found | {"similar": [one for own in similar.values() for one in own]})
+    return replace(
+        report, history=found | {"similar": [one for own in similar.values() for one in own]}
+    )
 
 
 def _similar(

@@ -83,5 +83,8 @@ def _error(stated: np.ndarray, right: np.ndarray) -> tuple[float, float, float]:
     member = np.digitize(stated, _BINS[1:-1])[:, None] == np.arange(len(_BINS) - 1)
     gaps, count = member * (stated - right)[:, None] / len(stated), len(stated)
     weights = np.random.default_rng(0).multinomial(count, [1 / count] * count, _RESAMPLES)
-    error, margin = np.abs(gaps.sum(0)).sum(), np.quantile(np.abs((weights - 1) @ gaps).sum(1), 0.95)
+    error, margin = (
+        np.abs(gaps.sum(0)).sum(),
+        np.quantile(np.abs((weights - 1) @ gaps).sum(1), 0.95),
+    )
     return error, max(error - margin, 0), min(error + margin, 1)
