@@ -31,10 +31,10 @@ def table(seed, *moved):
 
 @pytest.fixture(scope="module")
 def hidden():
-    """A system in which a fault of `cpu` shows only in the same service's `lag`."""
-    services = ["db", "api", "web"] * 3
-    data = table(0, *(f"{service}:lag" for service in services))
-    return data, [{"label": f"e{i}", "targets": [f"{s}:cpu"]} for i, s in enumerate(services)]
+    """A system in which most faults are plain, but one of `api:cpu` shows only in `api:lag`."""
+    moved = ["db:cpu", "db:lag", "api:lag"] * 3
+    targets = [name.replace("api:lag", "api:cpu") for name in moved]
+    return table(0, *moved), [{"label": f"e{i}", "targets": [t]} for i, t in enumerate(targets)]
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +77,7 @@ def test_each_case_has_the_answer_of_locate(file, evaluation):
     assert own["first_low"] == pytest.approx(
         stats.binomtest(3, 3).proportion_ci(0.95, "wilson").low
     )
-    assert evaluation.summary.loc[["plain shift", "largest fall"], "first"].tolist() == [1, 0]
+    assert evaluation.summary.loc[["plain shift", "BARO"], "first"].tolist() == [1, 1]
 
 
 def test_a_bad_case_is_named_by_its_row(evaluation):
@@ -165,13 +165,13 @@ def test_labels_that_do_not_fit_their_cases_change_nothing(hidden):
 
 def test_a_table_is_analysed_once_and_no_case_is_its_own_history(hidden, monkeypatch):
     data, cases = hidden
-    cases = [*cases[:-1], cases[-1] | {"targets": ["db:cpu"]}]  # Only it could tell this.
+    cases = [*cases[:-1], cases[-1] | {"targets": ["web:cpu"]}]  # Only it could tell this.
     reads, read = [], analysis.read
     monkeypatch.setattr(analysis, "read", lambda *a, **k: reads.append(1) or read(*a, **k))
     rows = litjax.evaluate(cases, data=data, **KEYWORDS).to_frame()
     found = litjax.locate(data, history=cases, **KEYWORDS).by_environment.values()
     assert len(reads) == 2
-    assert rows["leader_with_history"].tolist()[6:] == ["db:cpu", "api:cpu", "web:cpu"]
+    assert rows["leader_with_history"].tolist()[6:] == ["db:cpu", "db:lag", "api:cpu"]
     leaders = [own.to_frame()["probability"].iloc[0] for own in found]
     np.testing.assert_allclose(rows["probability_with_history"], leaders, atol=1e-5)
 

@@ -111,5 +111,5 @@ def _with_history(
 def _chances(finding: Finding, grouped: bool) -> pd.Series:
     """By column or group, in the order of the ranking."""
     own = zip(finding.variables, finding._columns["probability"], strict=True)
-    chances = finding._group_chances() if grouped else dict.fromkeys(finding.ranking) | dict(own)
+    chances = finding._group_chances if grouped else dict.fromkeys(finding.ranking) | dict(own)
     return pd.Series(chances.values(), pd.Index(list(chances), tupleize_cols=False), float)
