@@ -9,6 +9,7 @@ nav:
   - index.md
   - Guides:
       - guide-analyst.md
+      - cases.md
       - guide-jax.md
       - guide-sweeps.md
       - reading.md

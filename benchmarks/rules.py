@@ -10,7 +10,7 @@ from litjax._ranking.rules import score_ordering
 
 
 def smooth_traversal(control: np.ndarray, rows: np.ndarray, parents: np.ndarray) -> np.ndarray:
-    """SMOOTH TRAVERSAL (Orchard et al., arXiv 2406.05014): a tail score less its parents' highest."""
+    """SMOOTH TRAVERSAL (Orchard et al., arXiv 2406.05014): the jump over the parents."""
     score = score_ordering(control, [rows])[0]
     return score - (parents * score[:, None]).max(0)
 

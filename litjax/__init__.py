@@ -7,18 +7,20 @@ from litjax._core.errors import InputError
 
 if TYPE_CHECKING:
     from litjax._core.solution import Solution, Status
+    from litjax._locate.cases.evaluate import evaluate
     from litjax._locate.locate import locate
     from litjax._methods.solver import solve
     from litjax.report import Report
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "Report", "Solution", "Status", "locate", "solve"]
+__all__ = ["InputError", "Report", "Solution", "Status", "evaluate", "locate", "solve"]
 
 # Names load on first use, so that the command's help does not wait for JAX.
 _HOMES = {
     "Report": "report",
     "Solution": "_core.solution",
     "Status": "_core.solution",
+    "evaluate": "_locate.cases.evaluate",
     "locate": "_locate.locate",
     "solve": "_methods.solver",
 }

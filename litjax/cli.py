@@ -2,17 +2,18 @@
 
 import argparse
 import io
+import json
 import os
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from litjax import __version__
-from litjax._core.errors import InputError, printable
+from litjax._core.errors import InputError, listing, printable
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 _CACHE_BYTES = 10**9
@@ -83,41 +84,77 @@ def _locate(
     files: list[str], out: Sequence[str] = (), as_json: bool = False, long: bool = False, **kw: Any
 ) -> None:
     import litjax
-    from litjax._tables import keywords, stems
+    from litjax._tables import stems
     from litjax.report import files as output
-    from litjax.report import text, wording
+    from litjax.report import text
 
-    if len(out) == 1:  # Of several, one that cannot be written stops no other.
-        output.check(out[0])
-    for target in filter(os.path.exists, map(os.path.expanduser, out)):
-        inputs = filter(os.path.exists, [*files, *kw.get("groups", ()), kw.get("graph", "")])
-        if any(os.path.samefile(target, source) for source in inputs):
-            raise InputError(f"--out would overwrite the input {target!r}. Use another name.")
+    _check(out, [*files, kw.get("history", "")], kw)
     tables = [path for path in out if path.lower().endswith(".csv")]
     if long and not tables:
         raise InputError("--long needs --out with a .csv file.")
-    kw = keywords.from_text(kw)
     if len(files) > 1 and "control" in kw:
         named = dict(zip(files, stems(files), strict=True))
         kw["control"] = [named.get(label, label) for label in kw["control"]]
-    for key in {"environment", "control"} & kw.keys():
-        kw[key] = kw[key][0] if len(kw[key]) == 1 else kw[key]
-    kw.setdefault("progress", sys.stderr.isatty())
-    try:
-        report, failures = litjax.locate(files[0] if len(files) == 1 else files, **kw), []
-    except InputError as error:
-        raise InputError(wording.as_flags(str(error))) from error
-    for path in out:
-        try:
-            with warnings.catch_warnings(record=True) as raised:
-                report.save(path, long=long and path in tables)
-            sys.stderr.writelines(f"Warning: {warning.message}\n" for warning in raised)
-        except InputError as error:  # The answer and the other files are still worth having.
-            failures.append(str(error))
+    report = _called(litjax.locate, files[0] if len(files) == 1 else files, kw)
+    failures = _saved(out, lambda path: report.save(path, long=long and path in tables))
     print(output.to_json(report).rstrip() if as_json else text.summary(report), flush=True)
     sys.stderr.writelines(f"{line}\n" for line in text.warnings(report, flags=True))
     if failures:
         raise InputError(" ".join(failures))
+
+
+def _evaluate(cases: str, out: Sequence[str] = (), as_json: bool = False, **kw: Any) -> None:
+    import litjax
+    from litjax.report.evaluation import SUFFIXES
+
+    _check(out, [cases], kw, SUFFIXES)
+    found = _called(litjax.evaluate, cases, kw)
+    failures = _saved(out, found.save)
+    print(json.dumps(found.to_dict()) if as_json else found, flush=True)
+    if found.errors:
+        failures.append(f"These rows could not be used: {listing(found.errors)}.")
+    if failures:
+        raise InputError(" ".join(failures))
+
+
+def _check(
+    out: Sequence[str], inputs: list[str], kw: dict[str, Any], suffixes: Sequence[str] = ()
+) -> None:
+    from litjax.report import files
+
+    if len(out) == 1:  # Of several, one that cannot be written stops no other.
+        files.check(out[0], suffixes)
+    inputs = [*inputs, *kw.get("groups", ()), kw.get("graph", "")]
+    for target in filter(os.path.exists, map(os.path.expanduser, out)):
+        if any(os.path.samefile(target, source) for source in filter(os.path.exists, inputs)):
+            raise InputError(f"--out would overwrite the input {target!r}. Use another name.")
+
+
+def _called(function: Callable[..., Any], first: Any, flags: dict[str, Any]) -> Any:
+    """Its result for the flags as keywords. An error names flags."""
+    from litjax._tables import keywords
+    from litjax.report import wording
+
+    kw = {"progress": sys.stderr.isatty()} | keywords.from_text(flags)
+    for key in {"environment", "control"} & kw.keys():
+        kw[key] = kw[key][0] if len(kw[key]) == 1 else kw[key]
+    try:
+        return function(first, **kw)
+    except InputError as error:
+        raise InputError(wording.as_flags(str(error))) from error
+
+
+def _saved(out: Sequence[str], save: Callable[[str], None]) -> list[str]:
+    """Why any file could not be written. The answer and the others are still worth having."""
+    failures = []
+    for path in out:
+        try:
+            with warnings.catch_warnings(record=True) as raised:
+                save(path)
+            sys.stderr.writelines(f"Warning: {warning.message}\n" for warning in raised)
+        except InputError as error:
+            failures.append(str(error))
+    return failures
 
 
 def _sweep(
@@ -185,6 +222,15 @@ def _parser() -> _Parser:
         argument_default=argparse.SUPPRESS,  # The defaults are those of `litjax.locate`.
     )
     _add_locate(locate)
+    about = "check the answers on cases whose targets are known"
+    evaluate = commands.add_parser(
+        "evaluate",
+        help=about,
+        description=f"{about.capitalize()}. An option holds for each case that leaves it empty.",
+        usage="%(prog)s CASES [options]",
+        argument_default=argparse.SUPPRESS,
+    )
+    _add_evaluate(evaluate)
     about = "score methods on a grid of simulated models"
     _add_sweep(commands.add_parser("sweep", help=about, description=f"{about.capitalize()}."))
     return parser
@@ -192,10 +238,27 @@ def _parser() -> _Parser:
 
 def _add_locate(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=_locate)
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="a table, one for each environment, or - (stdin)")
+    add(
+        "--history", metavar="CASES", help="past cases to learn from, as litjax evaluate takes them"
+    )
+    add = _add_shared(parser, ".html, .json, .csv, .png, .svg, .pdf")
+    add("--long", action="store_true", help="in a .csv, a row for each environment and variable")
+
+
+def _add_evaluate(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(run=_evaluate)
+    about = "a CSV file with the columns data and targets, and perhaps label, name or any option"
+    parser.add_argument("cases", metavar="CASES", help=about)
+    _add_shared(parser, ".html, .json, .csv")
+
+
+def _add_shared(parser: argparse.ArgumentParser, suffixes: str) -> Callable[..., Any]:
+    """The flags for `locate`'s keywords. Gives the way to add one more on the output."""
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
     add = parser.add_argument_group("data").add_argument
-    add("files", nargs="+", metavar="FILE", help="a table, one for each environment, or - (stdin)")
     about = "the rows' labels; may be repeated"
     add("--env", "--environment", dest="environment", action="append", metavar="COLUMN", help=about)
     add("--control", action="append", metavar="LABEL", help="the reference; repeat to pool several")
@@ -228,9 +291,9 @@ def _add_locate(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     add("--json", dest="as_json", action="store_true", help="print the whole report as JSON")
-    add("--out", action="append", metavar="FILE", help="write .html, .json, .csv, .png, .svg, .pdf")
-    add("--long", action="store_true", help="in a .csv, a row for each environment and variable")
+    add("--out", action="append", metavar="FILE", help=f"write {suffixes}")
     add("--progress", action=argparse.BooleanOptionalAction, help="by default, on in a terminal")
+    return add
 
 
 def _add_sweep(parser: argparse.ArgumentParser) -> None:

@@ -47,7 +47,7 @@ def test_every_keyword_has_a_flag(calls):
         "--direction up --groups a=g,b=g q{k=v}=h --known-targets a --known-non-targets b "
         "--resamples 9 --progress --preset paper --objective gcl --graph g.csv --time t "
         "--onset auto --names-from a,b --values-from v --covariates k --size-factor total --unit u "
-        "--encoding cp1251 --roles a=total,b=label"
+        "--history past.csv --encoding cp1251 --roles a=total,b=label"
     )
     assert cli.main(line.split()) == 0
     (call,) = calls

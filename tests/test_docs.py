@@ -51,7 +51,7 @@ def test_python_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch
 def test_commands_in_the_manual_parse():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     shell = "\n".join(code for page in pages for code in blocks(page, "sh|bash|console"))
-    pattern = r"(?m)^(?:\$ |\w+=\S+ )*litjax ((?:locate|sweep) [^|>&\n]*)"
+    pattern = r"(?m)^(?:\$ |\w+=\S+ )*litjax ((?:locate|evaluate|sweep) [^|>&\n]*)"
     commands = re.findall(pattern, shell.replace("\\\n", " "))
     assert len(commands) > 3
     for command in commands:

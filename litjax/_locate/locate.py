@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from litjax._locate.analysis import Call, analyse, conclude
+from litjax._locate.cases.history import locate_with_history
 from litjax.report import Report
 
 
@@ -39,6 +40,7 @@ def locate(
     unit: Hashable | None = None,
     encoding: str | None = None,
     roles: Mapping[Hashable, str] | None = None,
+    history: Any = None,
 ) -> Report:
     """Find which variables were intervened on, and which only moved because others did.
 
@@ -77,9 +79,13 @@ def locate(
         encoding: That of a text file, if the guess is wrong.
         roles: From a column to `"measurement"`, `"total"`, `"category"` or `"label"`, where its
             role in `Report.roles` is wrong.
+        history: Past cases of the same system, as `evaluate` takes them, to adjust the ranking.
 
     Raises:
         InputError: The data or an option cannot be used.
     """
-    parts, join = analyse(Call(**locals()))
+    call = Call(**locals())
+    if history is not None:
+        return locate_with_history(call)
+    parts, join = analyse(call)
     return join(conclude(part, part.decide(), progress=progress) for part in parts)

@@ -173,7 +173,7 @@ def _looks(case: Case) -> np.ndarray:
 
 
 def _repeats(similarity: np.ndarray, truth: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """How similar the nearest case is in which each variable was a target, and the nearest of all."""
+    """The similarity of the nearest case with each variable as its target, and the highest."""
     best = np.zeros(max(truth.shape[1], columns.max() + 1), np.float32)
     cases, targets = np.nonzero(truth)
     np.maximum.at(best, targets, similarity[cases])

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from numbers import Real
 from typing import Any
 
+from litjax.report import history
 from litjax.report.finding import Finding
 from litjax.report.reasons import reason
 from litjax.report.record import Record
@@ -70,6 +71,7 @@ def facts(report: Record) -> list[tuple[str, str]]:
         ("Moved, but explained", listed(followers)),
         ("No target in", listed(quiet) if report.targets else ""),
         *(("A hidden cause moves", listed(names)) for names in report.hidden_causes[:_CAUSES]),
+        *history.facts(report),
         ("Given as targets", listed(options.get("known_targets") or ())),
         ("Given as non-targets", listed(options.get("known_non_targets") or ())),
         ("Direction sought", options.get("direction") or ""),

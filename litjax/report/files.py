@@ -3,10 +3,11 @@
 import io
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 from litjax._core.errors import InputError, printable
 from litjax._files import replacing
@@ -21,12 +22,12 @@ def to_json(report: Record) -> str:
     return json.dumps(stored.write(report), allow_nan=False, separators=(",", ":")) + "\n"
 
 
-def check(path: str | os.PathLike[str]) -> Path:
+def check(path: str | os.PathLike[str], suffixes: Collection[str] = ()) -> Path:
     """Refuse a path that `save` could not write, before any work is spent. Follows links."""
-    given = Path(path)
-    if given.suffix.lower() not in _WRITERS:
+    given, suffixes = Path(path), suffixes or _WRITERS
+    if given.suffix.lower() not in suffixes:
         raise InputError(
-            f"Cannot tell what to write to {str(given)!r}. End its name in {', '.join(_WRITERS)}."
+            f"Cannot tell what to write to {str(given)!r}. End its name in {', '.join(suffixes)}."
         )
     target = Path(os.path.realpath(os.path.expanduser(given)))
     if not os.path.isdir(target.parent):
@@ -41,14 +42,18 @@ def check(path: str | os.PathLike[str]) -> Path:
 
 
 def save(report: Record, path: str | os.PathLike[str], long: bool) -> None:
-    """Write beside the target, then rename, so that a failure leaves an earlier file whole."""
-    target = check(path)
-    write = _WRITERS[Path(path).suffix.lower()]
-    if long and write is not _csv:
+    """Write the form that the path's suffix names."""
+    check(path)
+    form = _WRITERS[Path(path).suffix.lower()]
+    if long and form is not _csv:
         raise InputError(f"Only a .csv file can be long, not {os.fspath(path)!r}.")
-    content = _csv(report, long) if long else write(report)
+    write(path, _csv(report, long) if long else form(report))
+
+
+def write(path: str | os.PathLike[str], content: bytes) -> None:
+    """Write beside the target, then rename, so that a failure leaves an earlier file whole."""
     try:
-        with replacing(target) as file:
+        with replacing(check(path)) as file:
             file.write(content)
     except OSError as error:
         raise InputError(
@@ -57,17 +62,22 @@ def save(report: Record, path: str | os.PathLike[str], long: bool) -> None:
         ) from error
 
 
-def _encoded(text: str) -> bytes:
+def encoded(text: str) -> bytes:
+    """As UTF-8, even with a lone surrogate from a file's name."""
     return text.encode("utf-8", "backslashreplace")
 
 
 def _csv(report: Record, long: bool = False) -> bytes:
-    frame = report.to_long_frame() if long else report.to_frame().reset_index()
+    return csv(report.to_long_frame() if long else report.to_frame().reset_index())
+
+
+def csv(frame: Any) -> bytes:
+    """A frame for a spreadsheet. Its cells are made inert in place."""
     for key in frame.select_dtypes(exclude="number"):
         frame[key] = [_inert(cell) for cell in frame[key]]
     text = frame.to_csv(index=False, lineterminator="\r\n")
     # Without a byte-order mark, spreadsheets read UTF-8 as a local code page.
-    return _encoded(text if text.isascii() else "\ufeff" + text)
+    return encoded(text if text.isascii() else "\ufeff" + text)
 
 
 def _inert(cell: object) -> object:
@@ -88,8 +98,8 @@ def _picture(kind: str, report: Record) -> bytes:
 
 
 _WRITERS: dict[str, Callable[[Record], bytes]] = {
-    ".html": lambda report: _encoded(page.render("report.html", report=report)),
-    ".json": lambda report: _encoded(to_json(report)),
+    ".html": lambda report: encoded(page.render("report.html", report=report)),
+    ".json": lambda report: encoded(to_json(report)),
     ".csv": _csv,
     **{f".{kind}": partial(_picture, kind) for kind in ("png", "svg", "pdf")},
 }

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class Record(Finding):
         roles: From each column of the input to what it was taken for.
         onset: With `onset`, the time at which the change began. A date is in UTC.
         end: The time of its last row, or `None` if it lasts as long as the rows do.
+        history: What was made of the past cases, as JSON types, or `None` if none were given.
     """
 
     environments: Names
@@ -54,6 +55,7 @@ class Record(Finding):
     _movement: np.ndarray  # `(environments, variables)`: see `Marginals.movement`.
     _distributions: tuple[Distribution, ...]
     _series: tuple[Series, ...]
+    history: dict[str, Any] | None = field(default=None, kw_only=True)
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -60,6 +60,7 @@ def write(report: Record) -> dict[str, Any]:
         ],
         "onset": plain(report.onset),
         "end": plain(report.end),
+        "history": report.history,
         "source": report._source,
         "version": report._version,
         "roles": plain(list(report.roles.items())),
@@ -111,7 +112,12 @@ def _upgraded(saved: Mapping[str, Any]) -> dict[str, Any]:
         return {**finding, "columns": columns}
 
     report: dict[str, Any] = {"onset": None, "end": None, "source": "", "version": "0.1.0"}
-    report |= {"series": [], "roles": [], "bearing": [True] * len(saved["warnings"])}
+    report |= {
+        "history": None,
+        "series": [],
+        "roles": [],
+        "bearing": [True] * len(saved["warnings"]),
+    }
     findings = {key: filled(finding) for key, finding in saved["by_environment"].items()}
     return report | filled(saved) | {"by_environment": findings}
 
@@ -131,6 +137,7 @@ def _read_report(saved: Mapping[str, Any]) -> dict[str, Any]:
         "options": {key: plain(_name(value)) for key, value in saved["options"].items()},
         **{key: _time(saved[key]) for key in ("onset", "end")},
         "roles": dict(_names(saved["roles"])),
+        "history": saved["history"],
         "_sentences": tuple(
             Sentence(text, text, bool(bears))
             for text, bears in zip(_names(saved["warnings"]), saved["bearing"], strict=True)

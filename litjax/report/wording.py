@@ -18,6 +18,7 @@ _DOUBTS = reading_notes.DOUBTS | {
     "Check the export for a join or a concatenation that copied them.",
     "amounts": "`size_factor` took the values for raw amounts, though they are neither counts nor "
     "shares. If they are normalised or logarithms, give the counts, as with `layer`.",
+    "case": "Left out of the history: {}.",
     "ungrouped": "`groups` names {}, not among the variables. Check the spelling.",
     "idle": "The known target {} never varies or was set aside. Check the column.",
     "opposed": "`direction` removed {}, which moved the other way. Leave it out to see them.",

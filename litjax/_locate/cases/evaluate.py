@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from litjax._core.errors import unknown
+from litjax._core.progress import shown
 from litjax._locate.analysis import Call, analyse, conclude
 from litjax._locate.cases import rivals, summary
 from litjax._locate.cases.history import History, Past, Seen
 from litjax._locate.cases.reading import Case, read_cases, reusable
 from litjax._locate.locate import locate
-from litjax._locate.test.testing import shown
 from litjax.report import Evaluation, Finding, Report
 
 

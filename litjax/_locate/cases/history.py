@@ -8,12 +8,12 @@ import numpy as np
 
 from litjax._core.errors import InputError
 from litjax._core.notes import Note
+from litjax._core.progress import shown
 from litjax._locate.analysis import Call, analyse, conclude
 from litjax._locate.cases.reading import Case, read_cases, resolved, reusable, table_of
 from litjax._locate.decide import Weighed
 from litjax._locate.prepare.presence import owner
 from litjax._locate.prepare.study import Study
-from litjax._locate.test.testing import shown
 from litjax._ranking import lessons
 from litjax._tables import Lookup
 from litjax.report import Report

@@ -59,7 +59,7 @@ def summarised(rows: dict[int, dict[str, Any]], outcomes: pd.DataFrame) -> Evalu
 
 
 def calibration(stated: pd.Series, right: pd.Series) -> pd.DataFrame:
-    """By bin of the leader's probability: the cases, the mean stated and the share that is right."""
+    """By bin of the leader's probability: the cases, the mean stated and the share right."""
     places, rows = np.digitize(stated, _BINS[1:-1]), {}
     for place in np.unique(places):
         own = places == place
