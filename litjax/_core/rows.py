@@ -16,11 +16,13 @@ class Rows(NamedTuple):
         values: `(tiles, length, variables)`. Padding is finite and has no effect.
         filled: `(tiles,)`, how many leading rows of each tile are real. `None` means all.
         membership: `(tiles, environments)`, 1 where the tile is from the environment, else 0.
+        control: The environment in which nothing was changed, if one is known.
     """
 
     values: Array
     filled: Array | None
     membership: Array
+    control: int | None = None
 
     @classmethod
     def of(cls, x: Array) -> "Rows":

@@ -15,7 +15,7 @@ from litjax._core.tails import log_chi2_tail
 FEW = 20  # With fewer rows, an environment shows neither its spread nor its tails.
 _DEGREES = np.geomspace(20, 0.01, 100)  # What a prior may be worth. No law fits every column.
 _TREND = 30  # The columns that it takes to fit a trend.
-_HEAVY = 4.0  # The degrees of freedom of a row's tail, if the columns show that theirs are heavy.
+_HEAVY = 2.0  # The degrees of freedom of a row's tail, if the columns show that theirs are heavy.
 
 
 class Spread(NamedTuple):
@@ -89,14 +89,16 @@ def assess_few(
 ) -> np.ndarray:
     """Log p-values `(variables,)` that blocks `(rows, variables)` share their mean.
 
-    `time` consecutive rows are worth one. A change may widen its own rows as it grows, so against a
-    `control` the other block's median is also measured by the control's spread alone.
+    Memory makes a mean's variance `time` times as large. A change may widen its own rows as it
+    grows, so against a `control` the other block's nearer quartile is also measured by the
+    control's spread alone.
     """
     counts = np.array([[len(block)] for block in blocks]) * worth
     means = np.array([block.mean(0, np.float64) for block in blocks])
     between = (counts * (means - (counts * means).sum(0) / counts.sum(0).clip(1e-9)) ** 2).sum(0)
     reference = max(blocks, key=len) if control is None else blocks[control]
-    most = _HEAVY * min(map(len, blocks)) if _has_heavy_tails(reference) else np.inf
+    # Tails matter less with each row in the smaller block.
+    most = _HEAVY * min(map(len, blocks)) ** 2 if _has_heavy_tails(reference) else np.inf
 
     def tail(squares: np.ndarray, spread: Spread) -> np.ndarray:
         ratio, df = squares / time / (spread.variance + 1e-30), spread.df.clip(1e-3, most)
@@ -105,8 +107,12 @@ def assess_few(
     log_p = tail(between, within(blocks, worth).plus(borrowed))
     if control is None:
         return log_p
-    shift = np.median(blocks[1 - control], axis=0) - means[control]
-    sampling = 1 / counts[control].clip(1e-9) + np.pi / 2 / counts[1 - control].clip(1e-9)
+    apart = blocks[1 - control] - means[control]
+    low, high = (
+        np.quantile(apart, 0.25, 0, method="lower"),
+        np.quantile(apart, 0.75, 0, method="higher"),
+    )
+    shift, sampling = np.clip(0, low, high), (1 / counts.clip(1e-9)).sum(0)
     calm = within([reference], worth[[control]]).plus(borrowed)
     return np.minimum(np.minimum(log_p, tail(shift**2 / sampling, calm)) + np.log(2), 0)
 

@@ -13,10 +13,10 @@ from litjax._locate.prepare.study import Study
 from litjax._locate.test.accounts import Account
 from litjax._locate.test.summary import summarise
 from litjax._locate.test.testing import Tests
-from litjax._methods.moments.sparsest_change import TESTS_EACH
 from litjax._ranking import network
 
 _LIKELY = 0.15  # With a lower probability, a variable is no target however unlikely the others.
+_TRACE = 0.5  # With a larger p-value in all its tests, a variable shows no change of its own.
 _CLEAR = 3.0  # Standard errors of a shift that give it a direction.
 
 
@@ -44,7 +44,8 @@ class Decision(NamedTuple):
 
     Attributes:
         verdicts: By variable.
-        log_p: `(compared + 1, active)`, of the variable's mechanism being unchanged.
+        log_p: `(compared + 1, active)`, of the variable's mechanism being unchanged. NaN if it
+            was not tested.
         described: For each environment and column, the residual that the report gives.
         changed: Whether the tests established any change at all.
         opposed: `bool[active]`, the targets that `direction` removed.
@@ -62,32 +63,36 @@ class Decision(NamedTuple):
 def decide(
     study: Study, tests: Tests, beliefs: Beliefs, alpha: float, adjust: Adjust | None = None
 ) -> Decision:
-    """A target is nominated, lies where the tests established a change, and is not ruled out."""
+    """A target is likely, lies where the tests established a change, and is not ruled out."""
     several = len(study.compared) > 1 and study.table.control is not None
     alpha, width = alpha / (1 + several), len(study.table.active)
-    overall = select(tests.overall.log_p[0] - np.log(TESTS_EACH), alpha, TESTS_EACH)
-    least = np.min([one.log_p.min(1) for one in tests.accounts], axis=0)
-    own = select(bonferroni(least, width), alpha) if several else least < np.log(alpha / width)
-    changed = own.any() or overall.any() if tests.named is None else tests.named.any()
+    least = np.min([one.log_p for one in tests.accounts], axis=0)
+    own = least.min(1, keepdims=True) < np.log(alpha / width)
+    if several:
+        own = select(bonferroni(least.min(1), width), alpha)[:, None]
+    changed = bool(own.any() or tests.traced.any())
     evidence = gather(study, tests)
-    probability = _probability(study, evidence) / (1 if changed else study.splits)
-    described, log_p = summarise(tests, _likely(study, probability), several, np.log(alpha / width))
-    weighed = Weighed(evidence, probability)
-    probability = probability if adjust is None else adjust(study, weighed)
+    weighed = Weighed(evidence, _probability(study, evidence) / (1 if changed else study.splits))
+    probability = weighed.probability if adjust is None else adjust(study, weighed)
+
+    def chances(ranked: np.ndarray) -> list[np.ndarray]:
+        """Of being a target, a certain one and a candidate. A method that names them is sure."""
+        if tests.named is None:
+            return [ranked] * 3
+        return [_shared(study, tier) for tier in study.expand(tests.named, False)]
+
+    def nominees(chance: np.ndarray) -> np.ndarray:
+        seen = own & (least < np.log(_TRACE)) | tests.traced & (study.pool(chance) > 0.5)
+        best = chance >= study.pool(chance, np.maximum)[:, study.source] / 2  # Of near-copies.
+        found = study.expand(_likely(study, chance) & seen, False) & best
+        return np.vstack([found, found.any(0)])
 
     def tiers(allowed: np.ndarray) -> np.ndarray:
         """`bool[3, compared + 1, variables]`: targets, certain ones and candidates."""
-        if tests.named is None:
-            chance = probability * allowed[:, study.source]
-            seen = own[:, None] | overall & (study.pool(chance) > 0.5)
-            best = chance >= study.pool(chance, np.maximum)[:, study.source] / 2  # Of near-copies.
-            nominees = np.stack([study.expand(_likely(study, chance) & seen, False) & best] * 3)
-        else:
-            nominees = study.expand(tests.named[:, None] & allowed, False)
-            seen = (log_p[:-1] < np.log(alpha / max(tests.named[2].sum(), 1))) | (not several)
-        found = nominees & study.expand(seen, False)
-        return np.concatenate([found, nominees.any(1, keepdims=True)], axis=1)
+        return np.stack([nominees(one * allowed[:, study.source]) for one in chances(probability)])
 
+    suspects = _likely(study, chances(weighed.probability)[-1])
+    described, log_p = summarise(tests, suspects, several, np.log(alpha / width))
     wrong = _trend(study, described) == {"up": -1, "down": 1}.get(beliefs.direction or "", 2)
     possible = np.broadcast_to(beliefs.known >= 0, wrong.shape)
     found = tiers(possible & ~wrong)
@@ -97,15 +102,20 @@ def decide(
     sure = np.zeros(probability.shape, bool)
     sure[-1 if several else 0 :] = study.expand(beliefs.known > 0, False)
     verdicts = Verdicts(np.maximum(probability, sure), *(found | sure))
-    return Decision(verdicts, log_p, described, bool(changed), opposed, weighed)
+    return Decision(verdicts, log_p, described, changed, opposed, weighed)
 
 
 def _probability(study: Study, evidence: dict[str, np.ndarray]) -> np.ndarray:
-    """The ranker's, `(compared, variables)`. Of near-copies, only one is the source."""
+    """The ranker's, `(compared, variables)`."""
     probability = np.zeros((len(study.compared), len(study.source)))
     logits = network.logits(evidence)
     probability[:, study.source >= 0] = np.exp(-np.logaddexp(0, -logits))
-    return probability / study.pool(probability).clip(1)[:, study.source]
+    return _shared(study, probability)
+
+
+def _shared(study: Study, chance: np.ndarray) -> np.ndarray:
+    """Of near-copies, only one is the source."""
+    return chance / study.pool(chance).clip(1)[:, study.source]
 
 
 def _likely(study: Study, probability: np.ndarray) -> np.ndarray:

@@ -45,6 +45,12 @@ class Marginals(NamedTuple):
         """Some of the environments."""
         return self._replace(**{key: getattr(self, key)[environments] for key in self._fields[:4]})
 
+    def widened(self, factor: np.ndarray) -> "Marginals":
+        """The same in units that are `factor` times as large."""
+        return self._replace(
+            shift=self.shift / factor, spread=self.spread / factor, unit=self.unit * factor
+        )
+
     @property
     def ratio(self) -> np.ndarray:
         """The ratio of standard deviations. A flat reference counts as having a spread of 1."""

@@ -2,7 +2,7 @@
 
 from litjax._core.errors import InputError
 
-SPARE_ROWS = 10  # Rows beyond one per environment. Fewer say next to nothing about a spread.
+SPARE_ROWS = 4  # Rows beyond one per environment: three against three. Fewer show no spread.
 # What is counted: the limit, and the remedy.
 LIMITS = {
     # One float32 covariance of this many variables takes 1.6 GB.

@@ -8,10 +8,10 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from litjax._core.notes import Note
-from litjax._tables import limits
 from litjax._tables.names import as_names, fold, is_name
 
 IN_MEMORY = 8 << 20  # Bytes of a temporary file. Those of everyday size never touch the disk.
+_NAMES = 10  # A longer list labels the rows. A shorter one may name columns instead.
 
 
 @dataclass
@@ -36,8 +36,7 @@ class Request:
         self.columns = None if self.columns is None else as_names(self.columns)
         self.ignore, self.context = as_names(self.ignore), as_names(self.context)
         self.names_from, given = as_names(self.names_from), self.environment
-        # A list this short cannot label enough rows, so it may name columns.
-        few = isinstance(given, list | tuple) and len(given) <= limits.SPARE_ROWS
+        few = isinstance(given, list | tuple) and len(given) <= _NAMES
         self.label_names = as_names(given) if few or is_name(given) else []
         named = [*self.label_names, self.time, *self.names_from, self.values_from, *self.context]
         self.keys = {fold(name) for name in named if name is not None}

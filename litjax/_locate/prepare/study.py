@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from litjax._core.notes import Note
-from litjax._invariance import clustered
+from litjax._invariance import clustered, moderated
 from litjax._locate.prepare.folds import Folds
 from litjax._locate.prepare.normal import Course
 from litjax._locate.prepare.table import Table
@@ -104,7 +104,16 @@ class Study:
     @cached_property
     def raw(self) -> Baseline:
         """Each column's change, alone and given the others."""
-        return baseline.describe(self.blocks, self.table.control, self.row_worth)
+        own = baseline.describe(self.blocks, self.table.control, self.row_worth)
+        alone, given = (part.widened(self.borrowed.factor) for part in (own.alone, own.given))
+        return own._replace(alone=alone, given=given)
+
+    @cached_property
+    def borrowed(self) -> moderated.Borrowed:
+        """What the other columns say of each one's spread, if the reference has few rows."""
+        table = self.table
+        at = slice(None) if table.control is None else slice(table.control, table.control + 1)
+        return moderated.borrow(self.blocks[at], self.observed[at], table.centre, table.scale)
 
     @cached_property
     def ranked(self) -> Baseline:

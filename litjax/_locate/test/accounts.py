@@ -13,6 +13,7 @@ from litjax._invariance.selection import bonferroni
 from litjax._locate import tiling
 from litjax._locate.prepare.study import Study
 from litjax._locate.test.search import Residuals
+from litjax._locate.test.yardsticks import Yardsticks
 from litjax._methods.moments.sparsest_change import TESTS_EACH
 from litjax._ranking.marginals import Marginals, measure
 
@@ -58,7 +59,7 @@ class Account(NamedTuple):
 
 
 def examine(
-    study: Study,
+    yardsticks: Yardsticks,
     group: list[int],
     residuals: Residuals,
     shape: bool = False,
@@ -71,7 +72,7 @@ def examine(
     test that a search made of them. It took all rows for real and independent, so where they are
     not, a variable must pass both.
     """
-    blocks = [residuals.values[d] for d in group]
+    study, blocks = yardsticks.study, [residuals.values[d] for d in group]
     worth = worth * _worth(study, group, residuals)
     score, log_p, kind = searched or np.zeros((3, len(residuals.columns)))
     if len(residuals.columns) and (searched is None or (worth < _NEARLY).any()):
@@ -85,6 +86,9 @@ def examine(
             log_p = np.where((worth < _NEARLY).any(0), np.maximum(log_p, own), log_p)
     if searched is not None:
         log_p = np.maximum(log_p, searched.log_p * worth.min(0))
+    log_p = log_p * yardsticks.trust[residuals.columns]
+    if len(residuals.columns) and (len(group) == 2 or study.table.control is None):
+        log_p = np.minimum(log_p, bonferroni(yardsticks.far(group, residuals, worth), TESTS_EACH))
     return TestResult(score, log_p, kind)
 
 
@@ -99,7 +103,7 @@ def _calm(study: Study, group: list[int]) -> int | None:
 def _worth(study: Study, group: list[int], residuals: Residuals) -> np.ndarray:
     """A residual is observed only where its predictors are, as far as it relies on them."""
     share = study.observed[group][:, residuals.columns]
-    if (share < 1).any():
+    if (share < 1).any() and residuals.slopes.size:
         parts = (residuals.slopes * study.raw.alone.unit[residuals.columns]) ** 2
         whole = parts + residuals.values[group[0]].var(0)[:, None]
         reliance = parts / np.where(whole > 0, whole, 1)

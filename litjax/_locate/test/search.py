@@ -7,6 +7,7 @@ import numpy as np
 
 from litjax._core.errors import InputError
 from litjax._core.solution import Fit, Options, Reason
+from litjax._invariance.moderated import FEW
 from litjax._locate import tiling
 from litjax._locate.prepare.study import Study
 from litjax._methods.catalogue import find
@@ -28,7 +29,7 @@ class Residuals(NamedTuple):
         columns: Their positions among the active ones.
         values: For each environment, `(rows, columns)`.
         rows: For each environment, which of its rows those are.
-        slopes: `[column, predictor]`, in the table's scaled units.
+        slopes: `[column, predictor]`, in the table's scaled units. Empty if there is none.
     """
 
     columns: np.ndarray
@@ -103,7 +104,10 @@ def _run(
     blocks = [study.blocks[d][rows][:, columns] for d, rows in zip(chosen, kept, strict=True)]
     method = find(name, options.latents)
     if method.runs_on_numpy:
-        fit = method.run(tiling.pack(blocks), None, options)
+        control = study.table.control
+        long = control is not None and len(study.blocks[control]) >= FEW
+        rows = tiling.pack(blocks)._replace(control=chosen.index(control) if long else None)
+        fit = method.run(rows, None, options)
     else:
         import jax
 

@@ -7,39 +7,52 @@ from litjax._invariance.selection import bonferroni
 from litjax._locate.test.accounts import Account
 from litjax._locate.test.testing import Tests
 
-_STRONG = 0.1  # A smaller slope plays no part in an account of a variable.
+_GRAPH, _PAIR, _JOINT, _ALONE = range(4)  # The places in `Tests.accounts`.
 
 
 def summarise(
-    tests: Tests, likely: np.ndarray, several: bool, cut: float
+    tests: Tests, suspects: np.ndarray, several: bool, cut: float
 ) -> tuple[Account, np.ndarray]:
     """Each variable's account, and its log p-values with a last row for all environments.
 
-    `likely` is `bool[compared, active]`. Each p-value counts every test of its variable, so it
-    holds whichever account is chosen.
+    A suspect, `bool[compared, active]`, gets the account that shows its change, and any other
+    variable the one that clears it. Each p-value counts every test of its variable, so it holds
+    for either. It is NaN where there was no test.
     """
-    overall = tests.overall.log_p[0]
-    if tests.named is not None:  # The residual of one that is no target can carry a hidden cause.
-        each = np.maximum(tests.joint.log_p, np.where(tests.named[0], -np.inf, overall))
-        return _chosen(tests, np.full(each.shape, 2)), np.vstack([each, overall])
-    jointly = (tests.joint.score > 0) & (tests.joint.log_p > tests.pair.log_p)
-    choice = np.select([tests.graph.score > 0, jointly], [0, 2], 1)  # In `tests.accounts`.
-    place = np.arange(len(likely))[:, None, None]
-    for index, one in reversed(list(enumerate(tests.accounts))):
-        # A predictor that seems changed and is no target is more likely an effect.
-        backwards = ((one.log_p < cut) & ~likely)[place, one.parents] & (abs(one.slopes) > _STRONG)
-        choice[likely & (one.log_p < cut) & ~backwards.any(-1)] = index
-    found = _chosen(tests, choice)
-    least = found.log_p.min(0)
-    if several:
-        least = bonferroni(np.minimum(bonferroni(least, len(likely)), overall * likely.any(0)), 2)
-    return found, np.vstack([found.log_p, least])
-
-
-def _chosen(tests: Tests, choice: np.ndarray) -> Account:
+    every = Account(*map(np.stack, zip(*tests.accounts, strict=True)))
+    log_p = np.where(every.error > 0, every.log_p, np.nan)
+    choice = np.where(suspects, _showing(every, suspects, cut), _clearing(log_p))
     cells = choice, *np.indices(choice.shape)
-    found = Account(*(np.stack(parts)[cells] for parts in zip(*tests.accounts, strict=True)))
+    found, log_p = Account(*(part[cells] for part in every)), log_p[cells]
+    least = np.fmin.reduce(log_p)
+    if several:
+        overall = tests.overall.log_p[0] * suspects.any(0)
+        least = bonferroni(np.minimum(bonferroni(least, len(log_p)), overall), 2)
     # Of a change in level and one in spread, the one that carries the rows further names it.
     wider = np.abs(found.deviation - found.usual) > np.abs(found.shift)
     plain = np.where(wider, Kind.VARIANCE, Kind.MEAN)
-    return found._replace(kind=np.where(found.kind > Kind.VARIANCE, found.kind, plain))
+    kind = np.where(found.kind > Kind.VARIANCE, found.kind, plain)
+    return found._replace(kind=kind), np.vstack([log_p, least])
+
+
+def _clearing(log_p: np.ndarray) -> np.ndarray:
+    """Given known parents, else the calmer of the searched residuals, else the column alone."""
+    graph, pair, joint, _ = np.nan_to_num(log_p, nan=-np.inf)
+    choices = [graph > -np.inf, joint > pair, pair > -np.inf]
+    return np.select(choices, [_GRAPH, _JOINT, _PAIR], _ALONE)
+
+
+def _showing(every: Account, suspects: np.ndarray, cut: float) -> np.ndarray:
+    """The first account that shows a change, or else the one that comes nearest.
+
+    One that blames others than the suspects may have regressed a cause on its effects. It counts
+    only where its shift is near the column's own.
+    """
+    changed, plain = every.log_p < cut, every.shift[_ALONE]
+    sound = ~(changed & ~suspects).any(-1, keepdims=True)
+    shows = changed & (
+        sound | (np.abs(every.shift - plain) <= np.abs(plain) / 2 + every.margin[_ALONE])
+    )
+    shows[_ALONE] = changed[_ALONE]
+    nearest = np.where(every.error > 0, every.log_p, np.inf).argmin(0)
+    return np.where(shows.any(0), shows.argmax(0), nearest)

@@ -12,17 +12,16 @@ import numpy as np
 from litjax._core.progress import shown
 from litjax._core.solution import MethodCode, Options, Status
 from litjax._invariance.mean_variance import TestResult
-from litjax._invariance.selection import select
+from litjax._invariance.selection import bonferroni, select
 from litjax._locate.prepare.study import Study
 from litjax._locate.test import search
 from litjax._locate.test.accounts import Account, account, examine
 from litjax._locate.test.search import Residuals, Search
+from litjax._locate.test.yardsticks import Yardsticks
 from litjax._methods.catalogue import find
 from litjax._methods.moments.sparsest_change import TESTS_EACH
 from litjax._ranking import baseline
 from litjax._ranking.marginals import Marginals, measure
-
-_BEYOND = 2.0  # Deviations past the control's range at which a column, tested alone, is cut off.
 
 
 class Tests(NamedTuple):
@@ -36,8 +35,10 @@ class Tests(NamedTuple):
         overall: The `joint` residuals, tested in all environments at once.
         given_parents: How the `graph` residuals changed.
         search: The fit behind `joint` and `overall`.
-        named: `bool[3, active]`, the method's own targets, certain ones and candidates. `None` if
-            it leaves the choice to the ranker.
+        traced: `bool[compared, active]`, the columns that fail the `overall` test or are `named`,
+            in the environments where their `joint` residual changed.
+        named: `bool[3, compared, active]`, the method's own targets, certain ones and candidates.
+            `None` if it leaves the choice to the ranker.
         failed: The environments whose own search broke down.
     """
 
@@ -48,6 +49,7 @@ class Tests(NamedTuple):
     overall: Account
     given_parents: Marginals
     search: Search
+    traced: np.ndarray
     named: np.ndarray | None
     failed: list[int]
 
@@ -69,9 +71,10 @@ def test(study: Study, name: str, options: Options, seed: int, progress: bool = 
     defers &= not whole.fit.solution.hidden.any()  # The ranker knows of no hidden causes.
     paired = defers and ran.searches_pairs and len(groups) > 1
     shape = ran.tests_shape and (study.precision == 1).all()  # Covariates leave shapes unequal.
+    yardsticks = Yardsticks.of(study)
 
     def tested(group: list[int], residuals: Residuals, **how: Any) -> Account:
-        return account(study, group, residuals, examine(study, group, residuals, **how))
+        return account(study, group, residuals, examine(yardsticks, group, residuals, **how))
 
     overall = tested(everyone, whole.residuals, shape=shape, searched=_made_by(whole))
     known, given_parents, worth = _given_parents(study)
@@ -84,19 +87,27 @@ def test(study: Study, name: str, options: Options, seed: int, progress: bool = 
             pair = tested(group, own.residuals, searched=_made_by(own))
             failed += [group[1]] * bool(own.fit.solution.status & int(Status.NOT_FINITE))
         graph = tested(group, known, worth=worth[group].min(0))
-        accounts.append([pair, joint, graph, _alone(study, group, own.residuals)])
+        accounts.append([pair, joint, graph, _alone(yardsticks, group, own.residuals)])
     pair, joint, graph, alone = map(_stacked, zip(*accounts, strict=True))
-    named = None if defers else _named(whole, overall.log_p[0], options.alpha)
-    return Tests(pair, joint, graph, alone, overall, given_parents, whole, named, failed)
+    failing, named = select(overall.log_p[0] - np.log(TESTS_EACH), options.alpha, TESTS_EACH), None
+    if not defers:
+        named = _named(whole, overall.log_p[0], failing)
+        # The residual of one that is no target can carry a hidden cause.
+        log_p = np.maximum(joint.log_p, np.where(named[0], -np.inf, overall.log_p[0]))
+        pair = joint = joint._replace(log_p=log_p)
+        failing = named[2]
+    clear = joint.log_p < np.log(options.alpha / max(failing.sum(), 1))
+    traced = failing & (clear | (joint.score == joint.score.max(0)))
+    named = None if named is None else named[:, None] & traced
+    return Tests(pair, joint, graph, alone, overall, given_parents, whole, traced, named, failed)
 
 
-def _named(whole: Search, log_p: np.ndarray, alpha: float) -> np.ndarray:
-    """Where the design makes rows worth less than the method assumed, `log_p` must pass too."""
+def _named(whole: Search, log_p: np.ndarray, failing: np.ndarray) -> np.ndarray:
+    """Where rows are worth less than the method assumed, its targets must be `failing` too."""
     solution, columns = whole.fit.solution, whole.residuals.columns
-    passed = select(log_p - np.log(TESTS_EACH), alpha, TESTS_EACH)
     tiers = np.zeros((3, len(log_p)), bool)
     tiers[:, columns] = solution.targets, solution.certain, solution.candidates
-    tiers[:, columns] &= passed[columns] | (log_p[columns] <= whole.fit.log_p)
+    tiers[:, columns] &= failing[columns] | (log_p[columns] <= whole.fit.log_p)
     return tiers
 
 
@@ -131,12 +142,14 @@ def _given_parents(study: Study) -> tuple[Residuals, Marginals, np.ndarray]:
     return residuals, change, worth
 
 
-def _alone(study: Study, group: list[int], like: Residuals) -> Account:
-    """The columns themselves. Far values are cut off, or a fault's course would pass for drift."""
-    values = {d: study.blocks[d][like.rows[d]][:, like.columns] for d in group}
-    plain = bounded = like._replace(values=values, slopes=np.zeros_like(like.slopes))
-    if (control := study.table.control) is not None:
-        margin = np.float32(_BEYOND * study.raw.alone.unit[like.columns])
-        low, high = values[control].min(0) - margin, values[control].max(0) + margin
-        bounded = plain._replace(values={d: rows.clip(low, high) for d, rows in values.items()})
-    return account(study, group, plain, examine(study, group, bounded))
+def _alone(yardsticks: Yardsticks, group: list[int], like: Residuals) -> Account:
+    """The columns themselves: all of them if that is quick, and else those that were searched."""
+    study, columns = yardsticks.study, like.columns
+    width, rows = len(study.table.active), sum(len(study.blocks[d]) for d in group)
+    if rows * width * len(study.compared) <= search.CELLS:
+        columns = np.arange(width)
+    values = {d: study.blocks[d][like.rows[d]][:, columns] for d in group}
+    plain = Residuals(columns, values, like.rows, np.zeros((len(columns), 0)))
+    found = examine(yardsticks, group, plain)
+    log_p = np.minimum(found.log_p, bonferroni(yardsticks.few(group)[columns], 2))
+    return account(study, group, plain, found._replace(log_p=log_p))

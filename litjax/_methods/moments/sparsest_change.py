@@ -44,10 +44,12 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     n = scale.shape[0]
     if isinstance(data, Rows):
         subsample = _subsample(data)
-        factors = inflation(subsample._replace(values=(subsample.values - centre) / scale))
+        scaled = subsample._replace(values=(subsample.values - centre) / scale)
+        factors = inflation(scaled)
+        steering = factors if data.control is None else inflation(_of_control(scaled))
     else:
-        factors = Inflation(xp.ones(n), xp.ones(n))
-    found = _order(moments, factors)
+        factors = steering = Inflation(xp.ones(n), xp.ones(n))
+    found = _order(moments, steering, xp.maximum(*factors))
     fitted, gaussian = found.regressions, found.gaussian
     log_p = gaussian.log_p
     if isinstance(data, Rows):
@@ -87,25 +89,34 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
     return Fit(solution, evidence.log_p, residuals, xp.eye(n) - unmixing)
 
 
-def _order(moments: Moments, factors: Inflation) -> _Ordering:
-    """Search with pooled slopes, and go on with separate ones only if they may differ."""
+def _of_control(rows: Rows) -> Rows:
+    """Among all rows, a ramp or spikes would pass for memory or tails, and blind the search."""
+    own = rows.membership[:, rows.control] > 0
+    return Rows(rows.values[own], rows.tile_counts[own], rows.membership[own][:, [rows.control]])
+
+
+def _order(moments: Moments, factors: Inflation, wary: Array) -> _Ordering:
+    """Search with pooled slopes, and go on with separate ones only if they may differ.
+
+    The `factors` steer the search, and `wary` deflates the statistic of a change of slopes.
+    """
     xp = namespace(moments.means)
     shared = _tested(moments, *descend(shared_slopes.descent(moments, factors)))
     fitted, factor = shared.regressions, xp.maximum(*factors)
     differ = separate_slopes.differ(moments.counts, fitted.covariances, factor[fitted.order])
     needed = differ.any() | separate_slopes.vanish(moments, factor)
-    return rarely(needed, _order_with_slopes, shared, moments, shared, factor, differ)
+    return rarely(needed, _order_with_slopes, shared, moments, shared, factor, differ, wary)
 
 
 def _order_with_slopes(
-    moments: Moments, shared: _Ordering, factor: Array, differ: Array
+    moments: Moments, shared: _Ordering, factor: Array, differ: Array, wary: Array
 ) -> _Ordering:
     """Separate slopes are noisy. Unless they are known to `differ`, they must save a target."""
     xp = namespace(moments.means)
     order, ended = descend(separate_slopes.descent(moments, shared.regressions.order, factor))
     found = _tested(moments, order, ended)
     statistic, df, hard = separate_slopes.change(moments, order, found.regressions.covariances)
-    statistic /= factor[order]
+    statistic /= wary[order]
     # An edge that this search turned the wrong way mimics a hidden cause. A real one showed before.
     before = differ[xp.argsort(shared.regressions.order)[order]]
     signs = confounding.in_variances(moments.counts, found.regressions, factor[order])
