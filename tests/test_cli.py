@@ -219,4 +219,4 @@ def test_the_cache_is_used_where_it_can_be(tmp_path, state):
     refused = [str(tmp_path)] * (state == "read-only")
     done = python("-c", COMPILE, *refused, XDG_CACHE_HOME=str(tmp_path))
     assert (done.stdout, done.stderr) == ("2\n", "")
-    assert any(tmp_path.glob("litjax/jit*")) == (state == "writable")
+    assert any(tmp_path.glob("litjax/programs/jit*")) == (state == "writable")

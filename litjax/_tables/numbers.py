@@ -30,6 +30,7 @@ _RESPELLINGS = (
 )
 # Most letters need a space before them, since 1a and 2a are more likely names.
 _UNIT = r"( +[\pL°/][\pL°/23]*|(?i:[munμ]?s|min|°[cf]?|[kmgt]i?b?(/s)?)|[hB]| *%)? *\p{Sc}?$"
+_BELOW = r"(?i)^[<≤]|^(b(dl|lq|ql|lo[dq])|n\.?d\.?|not detected)$"
 _DURATION = r"(?i)^(-?\d+ days?,? \+?)?\d+:\d\d|^(\d+ ?[dhm][a-z]* ?)+[\d.]+ ?[hms][a-z]*$|^PT\d"
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60}
 _SECONDS |= {"mins": 60, "h": 3600, "hour": 3600, "hours": 3600, "day": 86400, "days": 86400}
@@ -136,7 +137,7 @@ def _spelled(text: pa.ChunkedArray, decimal: str | None) -> Numbers:
         if np.isfinite(seconds[present]).mean() > 1 / 2:
             words = np.flatnonzero(present & np.isnan(seconds))
             return Numbers(seconds, words, unit="s", odd=bool(pairs))
-    side = matches(text, "^[>≥]").astype(int) - matches(text, r"(?i)^[<≤]|^b(dl|lq|ql|lo[dq])$")
+    side = matches(text, "^[>≥]").astype(int) - matches(text, _BELOW)
     for pattern, replacement in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, replacement)
     if matches(text, r"^-?\d+[.,]\d+\pL[\pL/]*$").any():  # Names, such as 1a, have no decimals.

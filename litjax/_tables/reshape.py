@@ -147,7 +147,7 @@ def _spread(
 
 def refuse_long(sheet: Sheet, about: pd.DataFrame, names: list[Hashable], request: Request) -> None:
     """Doubt a lone variable beside text, and refuse it if the names or times show a long table."""
-    names = [name for name in names if not _KEYS.fullmatch(fold(name))] if sheet.texts else []
+    names = [name for name in names if not _KEYS.fullmatch(fold(name))]
     numeric = (n for n in names if not np.isnan(parse(sheet.cells(n)[:100], None).values).all())
     if len(found := list(islice(numeric, 2))) != 1 or len(names) == 1:
         return

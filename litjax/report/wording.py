@@ -14,6 +14,8 @@ _KEYWORD = re.compile(r'`([a-z_]+)(?:="?([\w.]+)"?)?`|\b(method|latents|onset)="
 _DOUBTS = reading_notes.DOUBTS | {
     "accounted": "A column that describes the rows accounts for a difference in {}. "
     "To count that difference as a change, list the column in `ignore`.",
+    "label": "Set aside as labels, since each environment has one value: {}. "
+    "If one was measured, say so in `roles`.",
     "repeats": "Rows that repeat another exactly were counted once: {}. "
     "Check the export for a join or a concatenation that copied them.",
     "amounts": "`size_factor` took the values for raw amounts, though they are neither counts nor "
@@ -39,8 +41,6 @@ _DOUBTS = reading_notes.DOUBTS | {
 # What was done with the data. It bears on the answer only if it was done to a finding's column.
 _REMARKS = reading_notes.REMARKS | {
     "text": "Set aside as text: {}. Convert a column to numbers to analyse it.",
-    "label": "Set aside as labels, since each environment has one value: {}. "
-    "If one was measured, say so in `roles`.",
     "empty": "Empty, so left out: {}.",
     "constant": "Constant, so left out: {}.",
     "computed": "Set aside as computed: {}. "

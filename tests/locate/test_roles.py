@@ -75,6 +75,20 @@ def test_a_code_is_a_gap(code):
     assert coded.targets == ("root",) and coded.to_frame().equals(empty.to_frame())
 
 
+@pytest.mark.parametrize(("others", "kept"), [([3, 4, 5], False), ([0, 1, 2], True), ([1], True)])
+def test_minus_one_is_a_gap_only_among_positive_values(others, kept):
+    rng = np.random.default_rng(0)
+    frame = system(rng, rng.normal(size=240)).assign(level=rng.choice([-1, *others], 240))
+    assert any("code" in warning for warning in by_label(frame).warnings) != kept
+
+
+def test_a_long_file_is_refused(tmp_path):
+    rng = np.random.default_rng(0)
+    system(rng, rng.normal(size=240)).melt("time").to_csv(tmp_path / "long.csv", index=False)
+    with pytest.raises(litjax.InputError, match="long table"):
+        locate(tmp_path / "long.csv")
+
+
 def test_a_gauge_pinned_at_99_is_no_code():
     rng = np.random.default_rng(0)
     root = np.where(AFTER, 99, rng.normal(5, 1, 240))
@@ -156,6 +170,30 @@ def test_of_columns_computed_in_steps_only_inputs_are_targets():
         "profit",
         "margin",
     ]
+
+
+def test_a_ratio_and_a_logarithm_do_not_displace_their_input():
+    rng = np.random.default_rng(0)
+    frame = system(rng, rng.normal(size=240) + 3 * AFTER)
+    report = by_label(frame.assign(ratio=frame.web / frame.api, logged=np.log(frame.api)))
+    assert report.targets == ("api",)
+    assert [name for name, role in report.roles.items() if role == "computed"] == [
+        "ratio",
+        "logged",
+    ]
+
+
+def test_a_counter_of_events_may_start_flat():
+    rng = np.random.default_rng(0)
+    frame = system(rng, rng.normal(size=240)).assign(errors=rng.poisson(5 * AFTER).cumsum())
+    assert locate(frame).roles["errors"] == "total"
+
+
+@pytest.mark.parametrize("name", ["seq_batch", "day", "chip"])
+def test_numbered_batches_account_for_their_difference(name):
+    rng = np.random.default_rng(0)
+    batch = 1 + (rng.random(240) < np.where(AFTER, 0.8, 0.2))
+    assert not by_label(system(rng, batch).assign(**{name: batch})).targets
 
 
 def test_a_product_may_have_negative_factors():

@@ -34,16 +34,18 @@ _STAMP_NAME = re.compile(rf"(.*_)?(time_?stamp|date|(crea|upda)ted_at){_UNITS}")
 _TOTAL_NAME = re.compile(
     r".+_total(_.*)?|(.*_)?(counter|totali[sz]er|uptime|cumulative|ticks?)(_.*)?"
 )
+_EVENTS = "count|errors|failures|requests|retries|restarts|timeouts|drops|sent|received|processed"
 _GAUGE_NAME = re.compile(r"mem|rss|heap|size")  # A leak looks like a counter.
 _SIZE_NAME = re.compile(rf"byte|disk|{_GAUGE_NAME.pattern}")  # A gigabyte looks like a Unix time.
 _DATE_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
 SUBJECTS = "subject|patient|donor|participant|individual|animal|mouse|rat"
 BATCHES = (
     "sample|replicate|rep|run|trial|batch|plate|well|cage|litter|lot|lane|lab|site|operator|"
-    "machine|device"
+    "machine|device|cohort|chip|kit|flowcell"
 )
 _ID_NAME = re.compile(
     r"(.*_)?(id|idx|uid|uuid|barcode)|unnamed_0|index_level_\d+|"
+    r"(?!.*per_).*_(batch|plate|lane|lot|replicate|donor)|"
     rf"(index|row|serial|seq|sequence|step|frame|iteration|record|{SUBJECTS}|{BATCHES})"
     r"(_?(no|nr|num|number|index))?"
 )
@@ -74,6 +76,8 @@ def classify(name: Hashable, column: np.ndarray, layout: Environments, timed: bo
     is_clock = name == "t" or _CLOCK_NAME.fullmatch(words)  # A capital T is a temperature.
     if is_clock and (ordered or steady or _is_unix_time(column)):
         return "time"
+    if whole and words in ("day", "week", "month", "year"):  # In no order, they are batches.
+        return "identifier"
     could_be_unix = ordered and _is_unix_time(column) and not _SIZE_NAME.search(words)
     if could_be_unix and _is_steady(steps, _CLOCK_JITTER):
         return "time"
@@ -83,9 +87,10 @@ def classify(name: Hashable, column: np.ndarray, layout: Environments, timed: bo
         return "total"
     if steady or (whole and _avoids_ties(column, layout, ordered)):
         return "identifier"
-    if climbs and rising >= _MIN_RISES[timed] and not _GAUGE_NAME.search(words):
+    events = mentions(name, _EVENTS)
+    if climbs and rising >= _MIN_RISES[timed or events] and not _GAUGE_NAME.search(words):
         unsorted = timed or restarts or _carries_on(column, layout)
-        if unsorted and _accumulates(all_steps, layout, timed):
+        if unsorted and (events or _accumulates(all_steps, layout, timed)):
             return "time" if could_be_unix and not timed else "total"
     return "measurement"
 

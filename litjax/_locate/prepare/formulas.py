@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
+from litjax._locate.prepare.bookkeeping import mentions
 from litjax._locate.prepare.environments import Environments
 from litjax._locate.prepare.roles import Columns
 
@@ -12,13 +13,14 @@ _PART = 0.05  # A column that contributes less than this share plays no part in 
 _FEW = 10  # Fewer rows, or different values, can line up by chance.
 _SAMPLED, _WIDEST = 3000, 500  # The rows and columns among which a formula is sought.
 _LAST = 0.2  # In log weight. A computed column mostly stands after its inputs.
+_RESULTS = "ratio|pct|percent|percentage|share|fraction|diff|difference|delta|net|margin|profit"
 
 
 def computed(columns: Columns, layout: Environments) -> dict[Hashable, list[Hashable]]:
     """From each computed column to the others in its formula. Shares of a whole have none.
 
-    A result varies more than its inputs, so each formula is solved for its weightiest column. They
-    choose together, since in a chain of steps one's result is another's input.
+    A result varies more than unrelated inputs, so each formula is solved for its weightiest column
+    unless a name says otherwise. They choose together, as one step's result is another's input.
     """
     if not 3 <= len(columns) <= _WIDEST:
         return {}
@@ -35,21 +37,36 @@ def computed(columns: Columns, layout: Environments) -> dict[Hashable, list[Hash
         again = any(np.flatnonzero(f)[-1] == parts[-1] and f[parts[:-1]].any() for f in formulas)
         if len(parts) > 2 and np.ptp(np.sign(weights[parts])) and not again:
             formulas.append(weights)
+    curves = {names[own]: [names[other]] for other, own in _curves(raw)}
     if not formulas:
-        return {}
+        return curves
     from scipy.optimize import linear_sum_assignment
 
     score = np.log(np.abs(formulas) + 1e-300)
     score -= 10 * ~(raw > np.floor(raw)).any(0)  # A ratio of counts is the one fraction.
+    score += 10 * np.array([mentions(name, _RESULTS) for name in names])
     score[range(len(score)), [np.flatnonzero(f)[-1] for f in formulas]] += _LAST
     solved = {own: formulas[at] for at, own in zip(*linear_sum_assignment(-score), strict=True)}
     for weights in found:  # A computed column's copy is computed too.
         if len(parts := np.flatnonzero(weights)) == 2 and parts[0] in solved:
             solved[parts[1]] = weights
-    return {
+    return curves | {
         names[own]: [names[part] for part in np.flatnonzero(weights) if part != own]
         for own, weights in solved.items()
     }
+
+
+def _curves(values: np.ndarray) -> np.ndarray:
+    """Pairs `(earlier, later)` that order the rows alike, as with a logarithm, but on no line."""
+    columns = np.flatnonzero(np.isfinite(values).all(0))
+    x = values[:, columns]
+    ranks = x.argsort(0, kind="stable").argsort(0)
+    shuffled = (np.diff(ranks, axis=0) ** 2 > 1).mean(0) > 0.5  # Trends and flags order alike too.
+    varied = (np.diff(np.sort(x, axis=0), axis=0) > 0).sum(0) >= max(2 * _FEW, len(x) / 2)
+    with np.errstate(all="ignore"):
+        bent, apart = (1 - np.corrcoef(own, rowvar=False) ** 2 for own in (x, ranks))
+    found = np.atleast_2d((bent > _EXACT**2) & (apart < _EXACT**2 / 10)) & shuffled & varied
+    return columns[np.argwhere(np.triu(found, 1))]
 
 
 def _relations(values: np.ndarray, calm: np.ndarray) -> Iterator[np.ndarray]:

@@ -23,7 +23,7 @@ VARIABLES = ("measurement", "total", "constant", "empty", "computed", "renamed")
 _LEVELS = 500  # A column with more different values names rows, not batches.
 _NINES = [99, 99.9, 99.99, 999, 999.25, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768]
 # A percentage can be 99, so a positive code has at least three digits.
-_CODES = np.array([*np.negative(_NINES), *_NINES[3:], 65535])
+_CODES = np.array([*np.negative(_NINES), *_NINES[3:], 65535, -1])
 
 
 class Cast(NamedTuple):
@@ -124,6 +124,7 @@ def _without_codes(name: Hashable, column: np.ndarray, notes: list[Note]) -> np.
     suspect = np.isin(column, _CODES)
     low, high = (end.reduce(np.where(suspect, np.nan, column)) for end in (np.fmin, np.fmax))
     far = (2 * low - high > column) | ((column < 0) & (low >= 0))
+    far &= (column != -1) | (0 < low < high)  # Beside 0 or 1, it is a step like them.
     far |= (column > high + 3 * (high - low)) & (high > low)
     notes += [Note("code", (name,), f"{code:g}") for code in np.unique(column[suspect & far])]
     return np.where(suspect & far, np.nan, column)
