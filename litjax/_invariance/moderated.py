@@ -30,27 +30,6 @@ class Spread(NamedTuple):
         return Spread((self.df * self.variance + other.df * other.variance) / df.clip(1e-9), df)
 
 
-class Borrowed(NamedTuple):
-    """The `prior` of each column, and the `factor` by which it changes the standard deviation."""
-
-    prior: Spread
-    factor: np.ndarray
-
-
-def borrow(
-    blocks: Sequence[np.ndarray], observed: np.ndarray, level: np.ndarray, scale: np.ndarray
-) -> Borrowed:
-    """For reference blocks `(rows, variables)` that lie at `level`, and were divided by `scale`."""
-    ones = np.ones(len(scale))
-    if max(map(len, blocks)) >= FEW:
-        return Borrowed(Spread(ones, 0 * ones), ones)
-    own, relative = within(blocks, observed), (scale / scale.max()) ** 2 + 1e-300
-    found = prior(own._replace(variance=own.variance * relative), level)
-    found = found._replace(variance=found.variance / relative)
-    ratio = np.divide(own.plus(found).variance, own.variance, out=ones, where=found.df > 0)
-    return Borrowed(found, np.sqrt(ratio))
-
-
 def within(blocks: Sequence[np.ndarray], worth: np.ndarray) -> Spread:
     """That of blocks `(rows, variables)` about their own means. `worth` has a row for each."""
     rows = np.array([len(block) for block in blocks])

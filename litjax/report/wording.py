@@ -50,10 +50,6 @@ _REMARKS = reading_notes.REMARKS | {
     "code": "Read as missing, like a logger's code for no reading: {}. "
     "To keep those values, call the column a measurement in `roles`.",
     "negative": 'Not log-transformed because of negative values: {}. Try `transform="rank"`.',
-    "skewed": "Heavily skewed: {}. "
-    'A few large values may decide the result: try `transform="log"`.',
-    "extreme": "Heavily skewed, in a way that a logarithm does not cure: {}. "
-    'A few extreme values may decide the result: try `transform="rank"`.',
     "copy": "Indistinguishable near-copies, which share one verdict: {}.",
     "gaps": "Missing values were filled from the other columns, most in {}.",
     "earlier": "Left out of the control, as earlier incidents: {} rows.",

@@ -225,12 +225,6 @@ def test_rank_matches_scipy():
     np.testing.assert_allclose(raw(table_of({"transform": "rank"}, y=counts)), expected, atol=1e-6)
 
 
-def test_skew_is_measured_within_environments():
-    columns = {"burst": np.exp(2 * noise(1)), "fault": 9 + noise(2) + 500 * LAST}
-    assert "skewed: 'burst'." in warning(table_of(**columns), 'transform="log"')
-    assert not any("skew" in w for w in table_of({"transform": "log"}, **columns).warnings)
-
-
 @pytest.mark.parametrize(("name", "columns"), [("chambers", 20), ("tep", 52), ("petshop", 42)])
 def test_real_data_agree_with_pandas(real_data, name, columns):
     path = real_data / name / "data.csv"

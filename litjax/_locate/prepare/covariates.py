@@ -14,6 +14,8 @@ from litjax._ranking.marginals import measure
 _MOST_TERMS = 1000  # The regression's memory grows with their number.
 _CHANCE = 1e-3  # Of rescaling a column whose spread does not depend on the covariates.
 _LARGEST_SQUARE = 12.0  # In variances. A wild row counts as 3.5 deviations in the fit of spread.
+_WIDENED = 9.0  # Times the variance of the calmest environment, from which rows count for less.
+_TELLING = 5  # Rows that it takes to call an environment calm.
 _STEPS = 4  # From a constant variance, the fit is close after these.
 _RANGE = 4.0  # The fitted log variance stays this close to its mean.
 
@@ -89,6 +91,11 @@ def _adjusted(values: np.ndarray, design: np.ndarray, environment: np.ndarray) -
     within, own = _centred(design, environment), _centred(values, environment)
     solver = np.linalg.pinv(within.T @ within, 1e-9, True) @ within.T
     effects = solver @ own
+    weights = _weights(own, environment)
+    for column in np.flatnonzero((weights < 1).any(0)):
+        weighted = within.T * weights[:, column]
+        inverse = np.linalg.pinv(weighted @ within, 1e-9, True)
+        effects[:, column] = inverse @ (weighted @ own[:, column])
     left = own - within @ effects
     logs = np.zeros_like(left)
     for _ in range(_STEPS):  # Fisher scoring for log variances that are linear in the covariates.
@@ -99,6 +106,14 @@ def _adjusted(values: np.ndarray, design: np.ndarray, environment: np.ndarray) -
     explained = (_centred(logs, environment) ** 2).sum(0) / squares.var(0).clip(1e-12)
     logs *= explained > chi2_cut(_CHANCE, design.shape[1])
     return values - design @ effects + left * np.expm1(-logs / 2)
+
+
+def _weights(centred: np.ndarray, environment: np.ndarray) -> np.ndarray:
+    """Below 1 in environments that a fault has widened, whose noise would pass for an effect."""
+    squares = centred**2
+    variances, sizes = squares - _centred(squares, environment), np.bincount(environment)
+    calm = variances[sizes[environment] >= min(sizes.max(), _TELLING)].min(0)
+    return np.minimum((_WIDENED * calm + 1e-12) / variances.clip(1e-12), 1)
 
 
 def _centred(values: np.ndarray, environment: np.ndarray) -> np.ndarray:

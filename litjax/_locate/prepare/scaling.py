@@ -18,7 +18,6 @@ class Scaled(NamedTuple):
     centre: float
     scale: float
     counts: np.ndarray  # `(environments,)`, the number of values that are present.
-    skew: float  # Within environments.
 
 
 def is_flat(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -82,21 +81,18 @@ def standardise(column: np.ndarray, layout: Environments) -> Scaled:
     deviations = np.repeat(layout.sum(values) / np.maximum(counts, 1), layout.sizes)
     np.subtract(values, deviations, out=deviations)
     values[gaps], deviations[gaps] = np.nan, 0
-    powers = deviations * deviations
-    variances = layout.sum(powers) / np.maximum(counts, 1)
+    variances = layout.sum(deviations**2) / np.maximum(counts, 1)
     moves = (counts > 1) & ~flat & (variances > _MAX_REACH**-8)
-    powers *= deviations
 
     if not moves.any():
-        spread, skew = float(np.nanstd(values)), 0.0
+        spread = float(np.nanstd(values))
     else:
         trusted = control is not None and moves[control]
         typical = variances[control] if trusted else _median(variances[moves], counts[moves])
         spread = float(np.sqrt(typical))
-        skew = (layout.sum(powers)[moves] / variances[moves] ** 1.5).sum() / counts[moves].sum()
     spread = max(spread, 1 / _MAX_REACH)
     values /= spread
-    return Scaled(centre, spread * reach, counts, float(skew))
+    return Scaled(centre, spread * reach, counts)
 
 
 def _centre(rows: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """The steps from a raw frame to a study of each panel, in their order."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from litjax._locate.prepare import (
     normal,
     rows,
 )
+from litjax._locate.prepare.borrowing import Borrowed, borrow
 from litjax._locate.prepare.bounds import draw_beyond
 from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.environments import Environments
@@ -65,6 +66,7 @@ class _Steps:
     model: counts.Counts | None = None
     chosen: contexts.Chosen | None = None
     survey: Survey | None = None
+    priors: dict[int, Any] = field(default_factory=dict)  # A panel's columns are no fair sample.
 
     @property
     def adjusted(self) -> dict[Hashable, int]:
@@ -90,7 +92,7 @@ class _Steps:
         draw_beyond(
             columns, {n: side[at] for n, side in whole.bounds.items()}, layout, self.generator
         )
-        table = tabulate(whole.variables, columns, layout, self.design, notes, self.adjusted)
+        table = tabulate(whole.variables, columns, layout, notes)
         split = {name: layout.split(column[at]) for name, column in whole.context.items()}
         times = None if whole.times is None else layout.split(whole.times[at])
         return replace(table, times=times, context=split)
@@ -132,7 +134,9 @@ class _Steps:
             for block in shown(blocks, "Surveying", self.progress):
                 table, roles = self.table(Panel(every, block, 1.0), []), dict(whole.roles)
                 chosen = self.chosen or contexts.choose(table, roles)
-                self.survey.enter(normal.allow_for(contexts.allow_for(table, chosen, [])[0])[0])
+                table = normal.allow_for(contexts.allow_for(table, chosen, [])[0])[0]
+                self.survey.enter(table)
+                self.priors |= zip(table.active, np.transpose(borrow(table)), strict=True)
 
         def sample() -> np.ndarray:
             at = np.flatnonzero(
@@ -159,6 +163,7 @@ class _Steps:
         groups = graph.grouping(table, whole.groups, self.design.groups, notes)
         known = graph.relate(self.design.edges, table, groups, notes)
         blocks, observed = imputation.fill(table.values, self.generator)
+        priors = map(self.priors.get, table.active, np.transpose(borrow(table)))
         folds = None
         if self.adjusted and self.survey:
             folds = Folds(
@@ -176,6 +181,7 @@ class _Steps:
             groups,
             roles,
             notes,
+            Borrowed(*np.transpose([*priors])),
             course=course,
             folds=folds,
         )

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from litjax._core.notes import Note
-from litjax._invariance import clustered, moderated
+from litjax._invariance import clustered
+from litjax._locate.prepare.borrowing import Borrowed
 from litjax._locate.prepare.folds import Folds
 from litjax._locate.prepare.normal import Course
 from litjax._locate.prepare.table import Table
@@ -34,6 +35,7 @@ class Study:
         groups: From a variable to its group.
         roles: From each column of the input to its role.
         notes: What preparing dropped, changed or doubted.
+        borrowed: What the other columns say of each one's spread.
         end: The time of the last row of "after", or `None` if that is the last of all.
         course: With times and a control, every row beside what was expected of it.
         floor: `(compared, active)`, the least log p-value that the control's own stretches allow.
@@ -51,6 +53,7 @@ class Study:
     groups: dict[Hashable, Hashable]
     roles: dict[Hashable, str]
     notes: list[Note]
+    borrowed: Borrowed
     end: Any = None
     course: Course | None = None
     floor: np.ndarray | None = None
@@ -107,13 +110,6 @@ class Study:
         own = baseline.describe(self.blocks, self.table.control, self.row_worth)
         alone, given = (part.widened(self.borrowed.factor) for part in (own.alone, own.given))
         return own._replace(alone=alone, given=given)
-
-    @cached_property
-    def borrowed(self) -> moderated.Borrowed:
-        """What the other columns say of each one's spread, if the reference has few rows."""
-        table = self.table
-        at = slice(None) if table.control is None else slice(table.control, table.control + 1)
-        return moderated.borrow(self.blocks[at], self.observed[at], table.centre, table.scale)
 
     @cached_property
     def ranked(self) -> Baseline:

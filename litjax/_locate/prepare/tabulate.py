@@ -1,6 +1,6 @@
 """From columns in their own units to one table in float32, with near-copies merged."""
 
-from collections.abc import Container, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -8,36 +8,24 @@ from litjax._core.errors import InputError
 from litjax._core.notes import Note
 from litjax._locate.prepare import scaling
 from litjax._locate.prepare.copies import find_copies, slope
-from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.environments import Environments
 from litjax._locate.prepare.presence import Presence
 from litjax._locate.prepare.roles import Columns
 from litjax._locate.prepare.table import Table
 
-_HEAVY_SKEW = 3.0  # An exponential has 2, and a log-normal reaches 3 when its log has spread 0.7.
-
 
 def tabulate(
-    variables: tuple[Hashable, ...],
-    columns: Columns,
-    layout: Environments,
-    design: Design,
-    notes: list[Note],
-    logs: Container[Hashable] = (),
+    variables: tuple[Hashable, ...], columns: Columns, layout: Environments, notes: list[Note]
 ) -> Table:
     """Scale the `columns` among `variables`. Each is let go of once it is used."""
     active: list[int] = []
     centres, scales, missing = [], [], []
     values = np.empty((len(columns), layout.sizes.sum()), np.float32)
     for position, name in ((i, name) for i, name in enumerate(variables) if name in columns):
-        column, measured = columns.pop(name).astype(float), not isinstance(name, Presence)
+        column = columns.pop(name).astype(float)
         if not scaling.varies(column):  # A logarithm can round the last difference away.
             continue
-        can_log = design.transform is None and np.fmin.reduce(column) >= 0
         scaled = scaling.standardise(column, layout)
-        evened = design.transform == "rank" or name in logs
-        if abs(scaled.skew) > _HEAVY_SKEW and measured and not evened:
-            notes.append(Note("skewed" if can_log and scaled.skew > 0 else "extreme", (name,)))
         values[len(active)] = column
         active.append(position)
         centres.append(scaled.centre)

@@ -75,7 +75,8 @@ class Yardsticks(NamedTuple):
         time /= (1 - (time - 1) / max(rows - 1, 1)).clip(1 / rows)  # A spread misses slow parts.
         walk = sum(map(len, blocks))  # What a random walk has, which no short series rules out.
         time = np.minimum(time, walk) if study.table.times is None else walk
-        return moderated.assess_few(blocks, place, study.borrowed.prior, worth, time)
+        prior = moderated.Spread(study.borrowed.variance, study.borrowed.df)
+        return moderated.assess_few(blocks, place, prior, worth, time)
 
 
 def _time(blocks: list[np.ndarray], doubt: float) -> np.ndarray:
