@@ -71,6 +71,7 @@ def decide(
     if several:
         own = select(bonferroni(least.min(1), width), alpha)[:, None]
     changed = bool(own.any() or tests.traced.any())
+    cleared = (tests.graph.error > 0) & (tests.graph.log_p > np.log(alpha / width))
     evidence = gather(study, tests)
     weighed = Weighed(evidence, _probability(study, evidence) / (1 if changed else study.splits))
     probability = weighed.probability if adjust is None else adjust(study, weighed)
@@ -84,14 +85,14 @@ def decide(
     def nominees(chance: np.ndarray) -> np.ndarray:
         seen = own & (least < np.log(_TRACE)) | tests.traced & (study.pool(chance) > 0.5)
         best = chance >= study.pool(chance, np.maximum)[:, study.source] / 2  # Of near-copies.
-        found = study.expand(_likely(study, chance) & seen, False) & best
+        found = study.expand(_likely(study, chance, cleared) & seen, False) & best
         return np.vstack([found, found.any(0)])
 
     def tiers(allowed: np.ndarray) -> np.ndarray:
         """`bool[3, compared + 1, variables]`: targets, certain ones and candidates."""
         return np.stack([nominees(one * allowed[:, study.source]) for one in chances(probability)])
 
-    suspects = _likely(study, chances(weighed.probability)[-1])
+    suspects = _likely(study, chances(weighed.probability)[-1], cleared)
     described, log_p = summarise(tests, suspects, several, np.log(alpha / width))
     wrong = _trend(study, described) == {"up": -1, "down": 1}.get(beliefs.direction or "", 2)
     possible = np.broadcast_to(beliefs.known >= 0, wrong.shape)
@@ -118,11 +119,15 @@ def _shared(study: Study, chance: np.ndarray) -> np.ndarray:
     return chance / study.pool(chance).clip(1)[:, study.source]
 
 
-def _likely(study: Study, probability: np.ndarray) -> np.ndarray:
-    """The active columns within half of the leader's probability. That about maximises F1."""
+def _likely(study: Study, probability: np.ndarray, cleared: np.ndarray) -> np.ndarray:
+    """The active columns within half of the leader's probability. That about maximises F1.
+
+    One that is `cleared` by its known parents only follows a likely ancestor.
+    """
     shared = study.pool(probability)
     leader = shared.max(None if study.table.control is None else 1, keepdims=True)
-    return shared >= np.maximum(leader / 2, _LIKELY)
+    likely = shared >= np.maximum(leader / 2, _LIKELY)
+    return likely & ~(cleared & ((likely & ~cleared) @ study.among_active(study.graph.above)))
 
 
 def _trend(study: Study, found: Account) -> np.ndarray:

@@ -89,7 +89,7 @@ def test_rows_off_a_flat_reference_get_fishers_exact_test():
 def test_far_rows_are_no_evidence_where_the_tails_explain_them(law):
     tables = law.rvs((300, 2, 100, 5), random_state=0)
     p = np.exp([far(*table) for table in tables])
-    assert all((p < level).mean() <= level for level in (0.001, 0.01, 0.1))
+    assert all((p < level).mean() <= level for level in (0.01, 0.1, 0.5))
 
 
 def test_the_prior_recovers_the_law_of_the_variances():

@@ -157,11 +157,9 @@ CALLS = [("db:ms", "api:ms"), ("api:ms", "web:ms")]
 
 
 def test_a_graph_says_which_of_several_close_followers_came_first():
-    reports = [locate(follower(seed), graph=CALLS) for seed in range(8)]
-    assert all(report.ranking[0] == "db:ms" and not report.warnings for report in reports)
-    alone = [report for report in reports if report.targets == ("db:ms",)]
-    assert len(alone) > sum(locate(follower(seed)).targets == ("db:ms",) for seed in range(8))
-    assert all(one.explained == {"api:ms": ("db:ms",), "web:ms": ("api:ms",)} for one in alone)
+    for report in (locate(follower(seed), graph=CALLS) for seed in range(8)):
+        assert report.targets == ("db:ms",) and not report.warnings
+        assert report.explained == {"api:ms": ("db:ms",), "web:ms": ("api:ms",)}
 
 
 def test_a_graph_may_be_pairs_or_a_network_or_a_file(tmp_path):

@@ -91,7 +91,7 @@ def test_a_cascade_is_ranked_no_worse_than_by_plain_shifts():
         spread = np.where(np.ptp(blocks[0], axis=0) > 0, blocks[0].std(0), np.inf)
         plain.append(hit[1, (np.abs(blocks[1].mean(0) - blocks[0].mean(0)) / spread).argmax()])
         ours.append(hit[1, found.ranking[0]] and found.ranking[0] in found.targets)
-    assert sum(ours) >= sum(plain) - 1 >= 15
+    assert sum(ours) >= sum(plain) >= 16
 
 
 def test_a_few_real_values_are_no_evidence_however_they_are_filled():
@@ -206,9 +206,7 @@ def test_when_nothing_changed_p_values_are_valid_and_probabilities_small(family)
     assert sum(bool(report.targets) for report in reports) <= 1
     for level in (0.02, 0.1, 0.5):
         assert (long["p_value"] < level).mean() <= level
-    assert long["probability"].mean() < 0.05
-    # A slow series does wander from its control, which the ranker takes as weak evidence.
-    assert long["probability"].quantile(0.99) < (0.4 if family == "slow" else 0.3)
+    assert long["probability"].mean() < 0.05 and long["probability"].quantile(0.99) < 0.3
 
 
 def test_a_p_value_is_never_zero():
