@@ -74,7 +74,9 @@ def main(draws: int = 100) -> None:
                 for fold in (1, 0.25)
             )
             own = changed.to_frame().loc["x0"]
-            covered = own["fold_change_low"] < (4 if kind is errors else 0.25) < own["fold_change_high"]
+            covered = (
+                own["fold_change_low"] < (4 if kind is errors else 0.25) < own["fold_change_high"]
+            )
             f1 = 2 * ("x0" in changed.targets) / (1 + len(changed.targets))
             scores.append({"false alarms": bool(quiet.targets), "F1": f1, "covered": covered})
         rows[name] = pd.DataFrame(scores).mean()

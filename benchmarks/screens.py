@@ -8,6 +8,7 @@ import argparse
 import resource
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -76,7 +77,9 @@ def with_scanpy(path: Path) -> Callable[[], dict[str, float]]:
     """The same for the usual steps: normalise, take logarithms, and rank by the size of t."""
     import scanpy
 
-    def job() -> dict[str, float]:
+    warnings.simplefilter("ignore")
+
+    def job(path: Path = path) -> dict[str, float]:
         data = scanpy.read_h5ad(path)
         scanpy.pp.normalize_total(data)
         scanpy.pp.log1p(data)
@@ -86,6 +89,8 @@ def with_scanpy(path: Path) -> Callable[[], dict[str, float]]:
         leaders = data.uns["rank_genes_groups"]["names"]
         return {"first": np.mean([leaders[name][0] == name for name in leaders.dtype.names])}
 
+    screen(np.random.default_rng(0), 50, 2, 50, 50).write_h5ad(small := path.with_stem("small"))
+    job(small)  # Its compiling is not timed.
     return job
 
 

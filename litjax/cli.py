@@ -272,7 +272,7 @@ def _add_shared(parser: argparse.ArgumentParser, suffixes: str) -> Callable[...,
     about = "COLUMN=ROLE pairs: measurement, total, category or label"
     add("--roles", metavar="PAIRS", help=about, **several)
     add("--values-from", metavar="COLUMN", help="in a long table, the values")
-    add("--size-factor", metavar="COLUMN", help="each row's depth, or total to estimate it")
+    add("--size-factor", metavar="COLUMN", help="each row's depth, total to estimate it, or none")
     add("--unit", metavar="COLUMN", help="what rows are nested in, such as a donor")
     add("--graph", metavar="FILE", help="known edges, as CSV with the header cause,effect")
     add("--direction", metavar="WAY", help="up or down, if targets can only move that way")

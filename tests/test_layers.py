@@ -12,7 +12,18 @@ ARRAYS = [
     "_core", "moments", "scores", "simulate", "_invariance", "independence", "recovery", "matching",
     "_methods", "_ranking",
 ]  # fmt: skip
-LAYERS = [*ARRAYS, "oracle", "_files", "_tables", "report", "_locate", "sweep", "cli", "__main__"]
+LAYERS = [
+    *ARRAYS,
+    "oracle",
+    "_files",
+    "_memory",
+    "_tables",
+    "report",
+    "_locate",
+    "sweep",
+    "cli",
+    "__main__",
+]
 HOST_LIBRARIES = {"pandas", "pyarrow", "matplotlib", "narwhals", "pathlib", "os"}
 MODULES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path

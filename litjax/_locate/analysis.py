@@ -128,7 +128,10 @@ def analyse(call: Call, keep_frame: bool = False) -> Analyses:
             tests = test(study, call.method, own, seed, call.progress and not several)
             yield Analysis(study, tests, held, own, used, source, kept)
 
-    return Analyses(parts(), partial(merge, survey=prepared.survey, layout=prepared.layout))
+    return Analyses(
+        parts(),
+        partial(merge, survey=prepared.survey, layout=prepared.layout, depths=prepared.depths),
+    )
 
 
 def conclude(

@@ -30,6 +30,7 @@ class Frame:
         columns: All but the labels and the time: floats with NaN for gaps, `datetime64[ns]`, or
             a `Categorical` for text. A column may be loaded only when it is asked for.
         annotations: Those of `columns` that only describe rows.
+        assayed: Whether the others are an AnnData's or a sparse matrix's, and so all measurements.
         bounds: For each fetched column that has readings such as <3.0 or >40, `int[rows]`: -1
             or 1 where it holds only their limit.
         labels: Each row's environment, or `None` if there is an onset.
@@ -44,6 +45,7 @@ class Frame:
 
     columns: Mapping[Hashable, np.ndarray | pd.Categorical]
     annotations: frozenset[Hashable]
+    assayed: bool
     bounds: dict[Hashable, np.ndarray]
     labels: pd.Categorical | None
     times: np.ndarray | None

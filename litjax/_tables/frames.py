@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from litjax._core.errors import InputError, listing, unknown
-from litjax._tables.matrices import columns
+from litjax._tables.matrices import columns, stored
 from litjax._tables.names import fold
 from litjax._tables.request import Request
 from litjax._tables.sheet import Sheet
@@ -50,7 +50,9 @@ def to_sheet(data: Any, request: Request) -> Sheet:
         )
     names = list(range(array.shape[1]))
     texts = names if array.dtype.kind in "OUT" else ()
-    return Sheet(names, array.shape[0], columns(lambda: array), texts, form="array")
+    return Sheet(
+        names, array.shape[0], columns(lambda: array), texts, form="array", stored=stored(array)
+    )
 
 
 def as_array(data: Any) -> np.ndarray:
@@ -71,7 +73,11 @@ def from_annotated(matrices: dict[str | None, Any], obs: pd.DataFrame, request: 
             raise InputError(f"The AnnData has no X. Set `layer` to one of: {listing(layers)}.")
         layer = layers[0]
     load, names = matrices[layer]
-    return _annotate(Sheet(list(names), len(obs), columns(load), form="anndata"), obs, request)
+    matrix = load()
+    sheet = Sheet(
+        list(names), len(obs), columns(lambda: matrix), form="anndata", stored=stored(matrix)
+    )
+    return _annotate(sheet, obs, request)
 
 
 def _annotate(sheet: Sheet, about: pd.DataFrame, request: Request) -> Sheet:

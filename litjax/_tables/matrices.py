@@ -16,12 +16,22 @@ def columns(load: Callable[[], Any]) -> Callable[[int], np.ndarray]:
     @cache
     def fetch() -> Callable[[int], np.ndarray]:
         matrix = load()
-        if not hasattr(matrix, "format"):
-            array = np.asarray(matrix)
-            return lambda position: array[:, position]
-        return _by_column(matrix)
+        if hasattr(matrix, "format"):
+            return _by_column(matrix)
+        if not isinstance(matrix, np.ndarray):
+            step = 1 + _PIECE // matrix.shape[1]
+            pieces = (matrix[top : top + step] for top in range(0, matrix.shape[0], step))
+            matrix = np.concatenate([narrowest(np.asarray(piece)) for piece in pieces])
+        return lambda position: np.asarray(matrix)[:, position]
 
     return lambda position: fetch()(position)
+
+
+def stored(matrix: Any) -> int | None:
+    """The number of values that a sparse matrix holds, or `None` for a dense one."""
+    if not hasattr(matrix, "format"):
+        return None
+    return int(matrix.nnz if hasattr(matrix, "nnz") else len(matrix.group["data"]))
 
 
 def narrowest(values: np.ndarray) -> np.ndarray:
@@ -38,17 +48,18 @@ def narrowest(values: np.ndarray) -> np.ndarray:
 def _by_column(matrix: Any) -> Callable[[int], np.ndarray]:
     height, pieces = matrix.shape[0], []
     for top, left, piece in _pieces(matrix):
-        piece = piece.tocsc(copy=True)
+        piece.data = narrowest(piece.data) if piece.has_canonical_format else piece.data
+        piece = piece.tocsc()
         piece.sum_duplicates()
         rows = piece.indices.astype(np.min_scalar_type(piece.shape[0] - 1))
         pieces.append((top, left, piece.indptr.tolist(), rows, narrowest(piece.data)))
 
     def column(position: int) -> np.ndarray:
         values = np.zeros(height)
-        for top, left, starts, rows, stored in pieces:
+        for top, left, starts, rows, data in pieces:
             if 0 <= position - left < len(starts) - 1:
                 own = slice(*starts[position - left : position - left + 2])
-                values[top:][rows[own]] = stored[own]
+                values[top:][rows[own]] = data[own]
         return values
 
     return column
@@ -57,9 +68,8 @@ def _by_column(matrix: Any) -> Callable[[int], np.ndarray]:
 def _pieces(matrix: Any) -> Iterator[tuple[int, int, Any]]:
     """Stretches along the axis by which the matrix is stored, with their first row and column."""
     matrix = matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
-    stored = matrix.nnz if hasattr(matrix, "nnz") else len(matrix.group["data"])
     length = matrix.shape[by_column := int(matrix.format == "csc")]
-    step = min(1 + length * _PIECE // (stored + 1), _ROWS)
+    step = min(1 + length * _PIECE // (stored(matrix) or 1), _ROWS)
     for start in range(0, length, step):
         own = slice(start, min(start + step, length))
         yield (0, start, matrix[:, own]) if by_column else (start, 0, matrix[own])

@@ -97,9 +97,11 @@ def _read(data: Any, request: Request) -> Frame:
 
     variables, described = _select(sheet, keys, request)
     sheet, kept = replace(sheet, annotations=described), {*variables, *described}
+    limits.afford(sheet.rows, len(variables), max(about["label"].nunique(), 2), sheet.stored)
     return Frame(
         columns=Columns(sheet, [name for name in sheet.names if name in kept], request),
         annotations=described,
+        assayed=sheet.form == "anndata" or sheet.stored is not None,
         bounds=request.bounds,
         labels=about["label"].array if request.onset is None else None,
         times=None if time is None else about["time"].to_numpy(),
@@ -137,5 +139,6 @@ def _select(sheet: Sheet, keys: set[Any], request: Request) -> tuple[list[Hashab
     left_out, every = keys | ignored | described, request.columns is None
     variables = [name for name in sheet.names if name not in left_out and (every or name in chosen)]
     limits.check("columns", len(variables))
-    limits.check("cells", sheet.rows * len(variables))
+    limits.check("cells", sheet.rows * len(variables) * (sheet.stored is None))
+    limits.afford(sheet.rows, len(variables), 2, sheet.stored)
     return variables, described

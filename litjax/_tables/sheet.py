@@ -28,6 +28,7 @@ class Sheet:
     decimal: str | None = None  # The decimal mark that the file's text shows.
     index: Any = ()  # That of a pandas frame.
     form: str = "table"  # Or "array", which has no names, "anndata" or "prometheus".
+    stored: int | None = None  # The values in a sparse matrix.
 
     @cached_property
     def _lookup(self) -> Lookup:
@@ -119,5 +120,6 @@ def stack(sheets: list[Sheet], request: Request) -> Sheet:
         where=where,
         decimal=marks.pop() if len(marks) == 1 else None,
         index=first.index,
+        stored=None if None in (stored := [sheet.stored for sheet in sheets]) else sum(stored),  # type: ignore
         form=first.form if all(sheet.form == first.form for sheet in sheets) else "table",
     )

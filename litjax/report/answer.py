@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from numbers import Real
 from typing import Any
 
-from litjax.report import history
+from litjax.report import history, named
 from litjax.report.finding import Finding
 from litjax.report.reasons import reason
 from litjax.report.record import Record
@@ -51,9 +51,8 @@ def _cells(report: Record, entry: Entry) -> dict[str, str]:
     said["variable"] = member(finding, entry.name)
     if report.options.get("latents") or report.hidden_causes:
         said["verdict"] = "certain" if entry.name in finding.certain else row["verdict"]
-    p = row["p_value"]
     said["probability"] = chance(row["probability"])
-    said["p-value"] = f"<{_SMALLEST_P}" if p < _SMALLEST_P else number(p, digits=1)
+    said["p-value"] = _p_value(row["p_value"])
     if "recurrence" in row:
         said["recurs"] = f"{row['recurrence']:.0%}"
     given = entry.name in (report.options.get("known_targets") or ())
@@ -78,8 +77,42 @@ def facts(report: Record) -> list[tuple[str, str]]:
         ("Adjusted for", _having(report, "covariate")),
         ("Counted in units of", _having(report, "unit")),
         ("Sizes are after the transform", options.get("transform") or ""),
-        ("Sizes are", "natural logarithms, relative to depth" * bool(options.get("size_factor"))),
+        ("Compared relative to depth. The total changed by", _depths(report)),
     )
+
+
+def _depths(report: Record) -> str:
+    """The largest changes first."""
+    reference = report.environments[0] if report.control is None else report.control
+    others = [at for at in report.depths if at != reference]
+    others.sort(key=lambda at: -abs(math.log(report.depths[at])))
+    return listed((f"x{report.depths[at]:.2f} in {at}" for at in others), _RUNNERS_UP)
+
+
+def namesakes(report: Record, limit: int) -> tuple[str, list[str], list[list[str]]]:
+    """A summary, headings and rows for the environments that are named after a column."""
+    found = list(named.rows(report, report.by_environment))
+    first, shown = sum(row["rank"] == 1 for row in found), found[:limit]
+    moved = sum(row["verdict"] not in ("steady", "set aside") for row in found)
+    summary = f"The column in an environment's name moved in {moved:,} of {len(found):,}"
+    summary += f", and ranks first in {first:,}." + f" Showing {limit}." * (len(found) > limit)
+    rows = [
+        {
+            **{key: label(row[key]) for key in ("environment", "variable", "verdict", "rank")},
+            "probability": chance(row["probability"]),
+            "p-value": _p_value(row["p_value"]),
+        }
+        for row in shown
+    ]
+    for cells, row in zip(rows, shown, strict=True) if "fold_change" in report._columns else ():
+        cells["fold change (95%)"] = "{} ({} to {})".format(
+            *(number(row[key], 2) for key in named.FOLDS)
+        )
+    return summary, [*next(iter(rows), ())], [[*cells.values()] for cells in rows]
+
+
+def _p_value(p: float) -> str:
+    return f"<{_SMALLEST_P}" if p < _SMALLEST_P else number(p, digits=1)
 
 
 def _runners_up(report: Record) -> str:

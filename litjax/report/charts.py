@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from litjax.report import view
+from litjax.report.heat import FOLDS, MOVEMENT, Heat, Scale
+from litjax.report.heat import heat as heat
 from litjax.report.histograms import Series
 from litjax.report.record import Record
 
 WIDTH, HEIGHT = 240, 70
+COLOURS = tuple(dict.fromkeys(MOVEMENT.colours + FOLDS.colours))
 MARKS = {"target": "\N{BLACK CIRCLE}", "candidate": "\N{WHITE CIRCLE}"}
 _DESCRIBED = 5000  # With more cells, only flagged ones have hover text: it doubles the page's size.
 
@@ -22,24 +25,33 @@ class Cell(NamedTuple):
     mark: str
 
 
-def heat(report: Record, environments: list[int], variables: list[int]) -> Iterator[list[Cell]]:
-    """A row for each environment, coloured by plain movement and marked where flagged."""
-    verdicts = {(e.environment, e.variable): e.row["verdict"] for e in view.marked(report)}
-    shades = np.digitize(report._movement[np.ix_(environments, variables)], view.STEPS)
+def cells(report: Record, shown: Heat) -> Iterator[list[Cell]]:
+    """A row for each environment, marked where flagged."""
 
-    def cell(environment: int, variable: int, shade: int) -> Cell:
-        movement = report._movement[environment, variable]
-        verdict = verdicts.get((environment, variable), "")
-        style = "absent" if np.isnan(movement) else f"s{shade}" if shade else ""
-        if not (verdict or (shade and shades.size <= _DESCRIBED)):
+    def cell(environment: int, variable: int, value: float, shade: int, verdict: str) -> Cell:
+        style = "absent" if np.isnan(value) else _style(shown.scale, shade)
+        if not (verdict or (style and shown.values.size <= _DESCRIBED)):
             return Cell(style, "", "")
-        said = "no values" if np.isnan(movement) else f"moved {view.number(movement)}"
+        said = ("moved " if shown.scale is MOVEMENT else "x") + view.number(value)
         where = f"{report.variables[variable]} in {report.environments[environment]}"
-        title = view.label(f"{where}: {said}" + (f", {verdict}" if verdict else ""))
-        return Cell(style, title, MARKS.get(verdict, ""))
+        title = f"{where}: {'no values' if np.isnan(value) else said}" + f", {verdict}" * bool(
+            verdict
+        )
+        return Cell(style, view.label(title), MARKS.get(verdict, ""))
 
-    for environment, row in zip(environments, shades.tolist(), strict=True):
-        yield [cell(environment, *pair) for pair in zip(variables, row, strict=True)]
+    for environment, *row in zip(shown.environments, *shown[3:], strict=True):
+        yield [cell(environment, *own) for own in zip(shown.variables, *row, strict=True)]
+
+
+def legend(scale: Scale) -> list[tuple[str, str]]:
+    """The style and words of each colour but white."""
+    words = [f"<{step}" for step in scale.steps[: scale.blank]]
+    words += ["", *(f"{step}+" for step in scale.steps[scale.blank :])]
+    return [(_style(scale, shade), own) for shade, own in enumerate(words) if own]
+
+
+def _style(scale: Scale, shade: int) -> str:
+    return "" if shade == scale.blank else f"s{COLOURS.index(scale.colours[shade])}"
 
 
 class Course(NamedTuple):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.text import Text
 
-from litjax.report import view
+from litjax.report import named, view
+from litjax.report.heat import FOLDS, Heat, heat
 from litjax.report.record import Record
 
 _GRID = (40, 40)  # More labels than this cannot be read at the width of a page.
@@ -22,18 +24,27 @@ _LITERAL = {"parse_math": False, "usetex": False}  # A name with dollar signs is
 
 
 def draw(report: Record, blank: Callable[..., Figure]) -> Figure:
-    """Draw the heat map above the two rankings, on a figure that `blank` makes."""
-    environments, variables = view.grid(report, *_GRID)
-    rows = [len(environments) + 2, min(len(report.variables), _BARS) + 1]
-    longest = max(len(view.label(report.variables[i], _NAME_WIDTH)) for i in variables)
+    """Draw the heat map on a figure that `blank` makes.
+
+    Under it go the fold changes of the columns that environments are named after, or two rankings.
+    """
+    shown = heat(report, *_GRID)
+    labels = [report.environments[d] for d in shown.environments]
+    findings = {at: report.by_environment[at] for at in labels if shown.scale is FOLDS}
+    namesakes = list(named.rows(report, findings))
+    rows = [len(labels) + 2, min(len(report.variables), _BARS) + 1]
+    longest = max(len(view.label(report.variables[i], _NAME_WIDTH)) for i in shown.variables)
     figure = blank(figsize=(10, _INCHES * (sum(rows) + longest / 3) + 2), layout="constrained")
     parts = figure.add_gridspec(2, height_ratios=[rows[0] + longest / 3 + 2, rows[1] + 3])
     upper, lower = (figure.add_subfigure(parts[i]) for i in range(2))
     figure.suptitle(view.label(view.headline(report), 100), **_LITERAL)
-    _heat_map(upper.subplots(), report, environments, variables)
-    left, right = lower.subplots(1, 2)
-    _bars(left, report, report.ranking, "probability", "Probability (targets in orange)")
-    _bars(right, report, report.marginal_ranking, "marginal_shift", "Plain shift, in std. dev.")
+    _heat_map(upper.subplots(), report, shown)
+    if namesakes:
+        _intervals(lower.subplots(), namesakes)
+    else:
+        left, right = lower.subplots(1, 2)
+        _bars(left, report, report.ranking, "probability", "Probability (targets in orange)")
+        _bars(right, report, report.marginal_ranking, "marginal_shift", "Plain shift, in std. dev.")
     _legible(figure)
     return figure
 
@@ -61,22 +72,18 @@ def _legible(figure: Figure) -> None:
         warnings.warn(f"{said} The .html page shows them.", stacklevel=4)
 
 
-def _heat_map(axes: Axes, report: Record, environments: list[int], variables: list[int]) -> None:
-    colours = ListedColormap(view.COLOURS).with_extremes(bad=view.ABSENT)
-    steps = BoundaryNorm(view.STEPS, colours.N, extend="both")
-    movement = report._movement[np.ix_(environments, variables)]
-    image = axes.imshow(movement, cmap=colours, norm=steps, aspect="auto", interpolation="none")
-    key = "moved, in std. dev." + ("\n(grey: no values)" if np.isnan(movement).any() else "")
-    axes.figure.colorbar(image, label=key, format="%g", pad=0.01, aspect=12)
-    rows = {environment: row for row, environment in enumerate(environments)}
-    columns = {variable: column for column, variable in enumerate(variables)}
-    shown = [e for e in view.marked(report) if e.environment in rows and e.variable in columns]
+def _heat_map(axes: Axes, report: Record, shown: Heat) -> None:
+    environments, variables, scale, values, _, marks = shown
+    colours = ListedColormap(scale.colours).with_extremes(bad=view.ABSENT)
+    steps = BoundaryNorm(scale.steps, colours.N, extend="both")
+    image = axes.imshow(values, cmap=colours, norm=steps, aspect="auto", interpolation="none")
+    key = scale.title.replace(", ", ",\n") + "\n(grey: no values)" * bool(np.isnan(values).any())
+    axes.figure.colorbar(image, label=key, format="%g", pad=0.01, aspect=12, ticks=scale.steps)
     for verdict, fill in (("target", "black"), ("candidate", "none")):
-        marked = [entry for entry in shown if entry.row["verdict"] == verdict]
-        if marked:
-            x, y = zip(*((columns[e.variable], rows[e.environment]) for e in marked), strict=True)
+        if (marked := marks == verdict).any():
+            y, x = np.nonzero(marked)
             axes.scatter(x, y, s=28, facecolors=fill, edgecolors="black", label=verdict)
-    if shown:
+    if (marks != "").any():
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderpad=0)
     if len(variables) < len(report.variables):
         axes.set_xlabel(f"{len(variables)} of {len(report.variables):,} variables")
@@ -84,6 +91,23 @@ def _heat_map(axes: Axes, report: Record, environments: list[int], variables: li
         axes.set_ylabel(f"{len(environments)} of {len(report.environments):,} environments")
     _name_ticks(axes.xaxis, (report.variables[i] for i in variables), rotation=90)
     _name_ticks(axes.yaxis, (report.environments[i] for i in environments))
+
+
+def _intervals(axes: Axes, rows: list[dict[str, Any]]) -> None:
+    folds, low, high = np.array([[row[key] for key in named.FOLDS] for row in rows]).T
+    ends = np.r_[0.5, 2, folds, low, high]
+    ends = ends[np.isfinite(ends) & (ends > 0)]
+    least, most = ends.min() / 1.2, ends.max() * 1.2  # A fold from or to 0 runs to the edge.
+    colours = [view.ACCENT if row["rank"] == 1 else view.MUTED for row in rows]
+    axes.axhline(1, color="black", linewidth=0.5)
+    axes.vlines(range(len(rows)), low.clip(least, most), high.clip(least, most), colours)
+    axes.scatter(range(len(rows)), folds.clip(least, most), 16, colours, zorder=2)
+    axes.set_yscale("log", base=2)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_ylabel("fold change, with 95% interval")
+    axes.set_title("The column in each environment's name (orange: it ranks first)", fontsize=10)
+    _name_ticks(axes.xaxis, (row["environment"] for row in rows), rotation=90)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _bars(axes: Axes, report: Record, names: tuple[object, ...], key: str, title: str) -> None:

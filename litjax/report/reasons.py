@@ -34,7 +34,11 @@ def _seen(row: dict[str, Any]) -> str:
         level = f"stayed near {number(row['before'])}"
     else:
         level = f"{'rose' if row['after'] > row['before'] else 'fell'} from {before} to {after}"
-        level += f" (x{number(row['fold_change'], 2)})" if "fold_change" in row else ""
+        level += (
+            f" (x{number(row['fold_change'], 2)})"
+            if row.get("fold_change", 0) > 0 < row["before"]
+            else ""
+        )
     if not stretch > max(_VISIBLE, abs(shift) / 2):
         return level
     spread = f"varied {number(ratio, digits=2)} times as much" if ratio else "stopped varying"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from litjax.report import named
 from litjax.report.finding import Finding, Names
 from litjax.report.histograms import Distribution, Series
 from litjax.report.wording import Sentence
@@ -32,6 +33,7 @@ class Record(Finding):
         roles: From each column of the input to what it was taken for.
         onset: With `onset`, the time at which the change began. A date is in UTC.
         end: The time of its last row, or `None` if it lasts as long as the rows do.
+        depths: For counts or shares, each environment's depth beside the control's or the first's.
         history: What was made of the past cases, as JSON types, or `None` if none were given.
     """
 
@@ -47,6 +49,7 @@ class Record(Finding):
     onset: Any
     end: Any
     roles: dict[Hashable, str]
+    depths: dict[Hashable, float]
     _sentences: tuple[Sentence, ...]
     _source: str
     _version: str  # Of litjax.
@@ -80,7 +83,13 @@ class Record(Finding):
         p = long["p_value"].dropna().sort_values(ascending=False)  # Benjamini and Hochberg.
         adjusted = (p * len(p) / np.arange(len(p), 0, -1)).cummin()
         long.insert(long.columns.get_loc("shift_low"), "adjusted_p_value", adjusted)
-        return long
+        return long.assign(**{key: long.pop(key) if key in long else np.nan for key in named.FOLDS})
+
+    def named_frame(self) -> "pd.DataFrame":
+        """One row for each environment that is named after a variable: how it fared there."""
+        import pandas as pd
+
+        return pd.DataFrame(named.rows(self, self.by_environment), columns=named.COLUMNS)
 
     def _notes(self) -> dict[str, dict[Hashable, Names]]:
         flagged: dict[Hashable, Names] = defaultdict(tuple)

@@ -116,6 +116,7 @@ def _upgraded(saved: Mapping[str, Any]) -> dict[str, Any]:
         "history": None,
         "series": [],
         "roles": [],
+        "depths": [],
         "bearing": [True] * len(saved["warnings"]),
     }
     findings = {key: filled(finding) for key, finding in saved["by_environment"].items()}
@@ -138,6 +139,7 @@ def _read_report(saved: Mapping[str, Any]) -> dict[str, Any]:
         **{key: _time(saved[key]) for key in ("onset", "end")},
         "roles": dict(_names(saved["roles"])),
         "history": saved["history"],
+        "depths": dict(_names(saved["depths"])),
         "_sentences": tuple(
             Sentence(text, text, bool(bears))
             for text, bears in zip(_names(saved["warnings"]), saved["bearing"], strict=True)
@@ -172,6 +174,10 @@ def _read_finding(saved: Mapping[str, Any], variables: Names) -> dict[str, Any]:
         key: np.array(part, object if key in _WORDS else float).reshape(len(variables))
         for key, part in saved["columns"].items()
     }
+    if "fold_change" in columns:  # JSON has no infinity, which ends the interval of a fold from 0.
+        columns["fold_change_high"][
+            np.isnan(columns["fold_change_high"]) & (columns["fold_change"] >= 0)
+        ] = np.inf
     return {**lists, "explained": dict(_names(saved["explained"])), "_columns": columns}
 
 

@@ -11,9 +11,6 @@ from litjax.report.finding import Finding
 from litjax.report.record import Record
 
 _LISTED, _LINE = 8, 110  # The most names, and characters, in a list that is read at a glance.
-# The heat map's colours run from the first to the last of these, in standard deviations.
-STEPS = (0.2, 0.5, 1, 2, 5, 10)
-COLOURS = ("#ffffff", "#e6f0f8", "#c9dff0", "#a3c9e5", "#7ab0d8", "#5596c8", "#3a7cb5")
 ABSENT, ACCENT, MUTED = "#d9d9d9", "#c2410c", "#8a94a0"
 
 
@@ -77,19 +74,6 @@ def strongest(all_entries: list[Entry], limit: int) -> list[Entry]:
     """At most `limit`, in their order: every environment's first before any second."""
     kept = sorted(range(len(all_entries)), key=lambda i: all_entries[i].rank)[:limit]
     return [all_entries[i] for i in sorted(kept)]
-
-
-def grid(report: Record, rows: int, columns: int) -> tuple[list[int], list[int]]:
-    """The positions of the environments and variables that a heat map of this size shows."""
-    found = entries(report)
-    hit = {entry.environment for entry in found}
-    others = [i for i, label in enumerate(report.environments) if label != report.control]
-    environments = sorted(sorted(others, key=lambda i: i not in hit)[:rows])
-    visible = set(environments)
-    leading = strongest([entry for entry in found if entry.environment in visible], columns)
-    movers = np.argsort(-np.nan_to_num(report._movement[environments]).max(0), kind="stable")
-    variables = dict.fromkeys([*(entry.variable for entry in leading), *movers.tolist()])
-    return environments, list(variables)[:columns]
 
 
 def label(name: object, width: int | None = None) -> str:

@@ -4,18 +4,17 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import jax
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
+from litjax import _memory
 from litjax._core.errors import InputError
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _UNITS |= {f"{prefix}i": 1024 ** (power + 1) for power, prefix in enumerate("kmgt")}
 _SHARE = 0.5  # Of the memory there is, so that the runtime and other programs keep theirs.
-_UNKNOWN_MEMORY = 8 * 10**9
 
 # The CPU kernels of jaxlib 0.10 spread a batch of factorisations over the thread pool once it is
 # this much work, and block a thread of that pool meanwhile. If all threads do so, none returns.
@@ -41,32 +40,14 @@ def bytes_allowed(memory: Any) -> int:
 
 def _memory_present() -> int:
     if on_cpu():
-        return _host_memory()
+        return _memory.present()
     limits = [(device.memory_stats() or {}).get("bytes_limit") for device in jax.local_devices()]
-    return sum(limit or _UNKNOWN_MEMORY for limit in limits)
+    return sum(limit or _memory.UNKNOWN for limit in limits)
 
 
 def host_bytes_allowed() -> int:
     """The budget for what this process holds outside its accelerators."""
-    return int(_SHARE * _host_memory())
-
-
-def _host_memory() -> int:
-    if not hasattr(os, "sysconf"):
-        return _UNKNOWN_MEMORY
-    return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *job_limits()])
-
-
-def job_limits(root: Path = Path("/")) -> Iterator[int]:
-    """The limits on memory of this process's control groups, and of every group above them."""
-    listing = root / "proc/self/cgroup"
-    text = listing.read_text() if listing.exists() else ""
-    for controller, group in re.findall(r"(?m)^\d+:(|\S*memory[^:]*):/(.*)", text):
-        name = "memory.limit_in_bytes" if controller else "memory.max"  # Versions 1 and 2.
-        for level in (Path(group), *Path(group).parents):
-            path = root / "sys/fs/cgroup" / controller / level / name
-            if os.access(path, os.R_OK) and (limit := path.read_text().strip()).isdigit():
-                yield int(limit)
+    return int(_SHARE * _memory.present())
 
 
 def check_fits(needed: float, allowed: int) -> None:

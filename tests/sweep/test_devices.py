@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.timing import launch
-from litjax import InputError, sweep
+from litjax import InputError, _memory, sweep
 from litjax._core.loops import rarely
 from litjax.sweep import budget, program
 from litjax.sweep.cells import cells_of
@@ -46,7 +46,7 @@ def test_an_accelerators_batch_is_sized_by_the_compiler(toys, tmp_path, undrawn,
 
 def test_an_accelerators_batch_respects_the_host_and_its_libraries(toys, tmp_path, monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    monkeypatch.setattr(budget, "job_limits", lambda: [10**7])
+    monkeypatch.setattr(_memory, "job_limits", lambda: [10**7])
 
     def widest(method, **changes):
         config = toys.CONFIG | {"repeats": 10**5, "methods": "own"} | changes
@@ -133,7 +133,7 @@ def test_a_jobs_own_limit_on_memory_is_found(tmp_path, listing, files):
     for name, text in {"proc/self/cgroup": listing, **contents}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert list(budget.job_limits(tmp_path)) == [700]
+    assert list(_memory.job_limits(tmp_path)) == [700]
 
 
 def test_factorisations_that_a_cpu_would_spread_are_found():

@@ -60,6 +60,7 @@ def build(
         onset=None if discarded else _time(study.onset),
         end=None if discarded else _time(study.end),
         roles=study.roles,
+        depths={},
         _sentences=wording.sentences(notes, {*overall.candidates} or {overall.ranking[0]}),
         _source=source,
         _version=__version__,

@@ -9,12 +9,18 @@ from litjax._locate.explain.findings import rounded
 from litjax._locate.prepare.environments import Environments
 from litjax._locate.prepare.survey import Survey
 from litjax.report import Finding, Report
+from litjax.report.named import FOLDS
 
-_FOLDS = {"fold_change": "ratio", "fold_change_low": "low", "fold_change_high": "high"}
+_SAID = ("target", "candidate", "hidden cause", "explained")  # What only a panel can find.
 _VERDICTS = np.array(["steady", "moved"], object)
 
 
-def merge(reports: Iterable[Report], survey: Survey | None, layout: Environments) -> Report:
+def merge(
+    reports: Iterable[Report],
+    survey: Survey | None,
+    layout: Environments,
+    depths: np.ndarray | None,
+) -> Report:
     """The panels share their notes, so the last one's sentences speak for all."""
     reports = list(reports)
     if survey is None:
@@ -53,6 +59,9 @@ def merge(reports: Iterable[Report], survey: Survey | None, layout: Environments
         indistinguishable=tuple(dict.fromkeys(s for own in reports for s in own.indistinguishable)),
         num_noises=last.num_noises if len(reports) == 1 else len(overall.targets),
         _rows=last._rows if len(reports) == 1 else tuple(layout.sizes.tolist()),
+        depths={}
+        if depths is None
+        else dict(zip(layout.labels, rounded(depths).tolist(), strict=True)),
         _peaks=peaks,
         _movement=movement,
         _distributions=tuple(
@@ -61,9 +70,6 @@ def merge(reports: Iterable[Report], survey: Survey | None, layout: Environments
             for drawn in own._distributions
         ),
     )
-
-
-_SAID = ("target", "candidate", "hidden cause", "explained")
 
 
 def _pooled(findings: list[Report]) -> tuple[Finding, np.ndarray]:
@@ -107,9 +113,19 @@ def _completed(finding: Finding, survey: Survey, cut: float) -> Finding:
         modelled & ~np.isin(columns["verdict"], _SAID),
         _VERDICTS[1 * (survey.log_p < cut)],
     )
-    fill("p_value", outside, rounded(np.exp(survey.log_p.astype(float).clip(-690))))
+    fill(
+        "p_value",
+        modelled & np.isnan(columns["p_value"]),
+        rounded(np.exp(survey.log_p.astype(float).clip(-690))),
+    )
     fill("marginal_spread", outside, rounded(survey.spread))
     fill("marginal_shift", modelled, rounded(survey.shift))
+    # The tests saw logarithms. A clear change shows what a step in those is worth in counts.
+    with np.errstate(all="ignore"):
+        slope = (survey.after - survey.before) / (columns["after"] - columns["before"])
+    slope = np.where((survey.log_p < cut) & (slope > 0) & (slope < np.inf), slope, survey.after)
+    expected = np.maximum(survey.after - slope * columns["shift"], 0)
+    fill("expected", modelled, rounded(np.where(outside, survey.before, expected)))
     fill("before", modelled, rounded(survey.before))
     fill("after", modelled, rounded(survey.after))
     fill(
@@ -119,7 +135,7 @@ def _completed(finding: Finding, survey: Survey, cut: float) -> Finding:
     )
     fill("spread", outside, rounded(survey.spread))
     if not np.isnan(survey.ratio).all():
-        columns |= {key: rounded(getattr(survey, field)) for key, field in _FOLDS.items()}
+        columns |= zip(FOLDS, map(rounded, survey.folds), strict=False)
     if not outside.any():
         return replace(finding, _columns=columns)
     tested = finding.ranking[: np.count_nonzero(columns["_source"] >= 0)]

@@ -136,6 +136,6 @@ def _has_depth(counts: np.ndarray, layout: Environments, timed: bool) -> bool:
     others = left.sum(1, keepdims=True) - left
     ties = (left * others).sum(0) / np.linalg.norm(others, axis=0).clip(1e-9)
     common = ties.mean() > 3 * (2 / spare / width) ** 0.5
-    common &= (ties > ties.mean() / 3).mean() >= _MOST
+    common &= (ties > ties.mean() / 3).mean() >= (_MOST if many else 0.9)
     signs = int(common) + int(agree.mean() >= 0.5) + many
     return bool(signs >= 2 and not timed)

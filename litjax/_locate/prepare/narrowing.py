@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from litjax._locate import tiling
 from litjax._locate.prepare.environments import Environments
 from litjax._locate.prepare.survey import Survey
 
@@ -19,26 +18,31 @@ _WEIGHED = 100_000  # Environments times variables that the ranker takes at once
 _NOTABLE = 3.5  # Standard errors that make a candidate.
 _LEADERS = 4  # So many are candidates in any case. Only their neighbours are sure of a place.
 _CALM = 96  # Other variables fill a panel up to this width, to show what no change looks like.
-_CONTROL = 20  # A control of so many times an environment's rows adds 2.5% to its error.
-_LONG = 4096  # Any panel may have these rows of the control.
+_CONTROL = 8  # A control of so many times an environment's rows adds 6% to its error.
+_LONG, _RUN = 2000, 32  # The fewest rows of a control that is shared out, and those of a run.
 
 
 class Panel(NamedTuple):
-    """Positions of environments and variables, and its `share` of all comparisons."""
+    """Positions of environments and variables, and its `share` of all comparisons.
+
+    Panels take turns at the runs of rows in a far longer control: one in `stride`, from `turn`.
+    """
 
     environments: np.ndarray
     variables: np.ndarray
-    share: float
+    share: float = 1.0
+    stride: int = 1
+    turn: int = 0
 
     def rows(self, layout: Environments) -> tuple[np.ndarray, Environments]:
-        """Its rows in the whole `layout`, and its own. Panels share out a far longer control."""
-        own = [np.arange(layout.sizes[d]) + layout.starts[d] for d in self.environments]
-        control = None
+        """Its rows in the whole `layout`, and its own."""
+        own, control = (
+            [np.arange(layout.sizes[d]) + layout.starts[d] for d in self.environments],
+            None,
+        )
         if layout.control is not None:
             control = int(np.searchsorted(self.environments, layout.control))
-            most = max(_LONG, _CONTROL * np.delete(layout.sizes[self.environments], control).max())
-            if len(own) < len(layout.sizes):
-                own[control] = own[control][tiling.thin([len(own[control])], most)[0]]
+            own[control] = own[control][(own[control] // _RUN + self.turn) % self.stride == 0]
         labels = [layout.labels[d] for d in self.environments]
         return np.concatenate(own), Environments.of(labels, [*map(len, own)], control)
 
@@ -55,14 +59,16 @@ def narrow(
     usable: np.ndarray,
     wanted: np.ndarray,
     sample: Callable[[], np.ndarray],
+    timed: bool,
 ) -> list[Panel]:
     """Panels of the `usable` variables, each with those `wanted`. Both are positions.
 
-    `sample` gives `(usable, rows)` of the reference, whose correlations show the neighbours.
+    `sample` gives `(usable, rows)` of the reference, whose correlations show the neighbours. A
+    `timed` control stays whole.
     """
     every = np.arange(len(layout.sizes))
     if is_small(layout, len(usable)):
-        return [Panel(every, usable, 1.0)]
+        return [Panel(every, usable)]
     others, panels, sample = every[every != layout.control], [], cache(sample)
     count = 1 if layout.control is None else -(-len(others) // _TOGETHER)
     for group in np.array_split(others, count):
@@ -73,8 +79,14 @@ def narrow(
             folds = np.abs(survey.folds._make(part[cells] for part in survey.folds).sure)
             chosen = _chosen(surprise, folds, sample())
         share = len(group) / len(others) * len(chosen) / len(usable)
+        enough = max(_LONG, _CONTROL * layout.sizes[group].max())
+        stride = (
+            1
+            if timed
+            else np.clip(layout.sizes[layout.control or 0] // enough, 1, None if count > 1 else 1)
+        )
         group = every[np.isin(every, group) | (every == layout.control)]
-        panels.append(Panel(group, np.union1d(usable[chosen], wanted), share))
+        panels.append(Panel(group, np.union1d(usable[chosen], wanted), share, stride, len(panels)))
     return panels
 
 

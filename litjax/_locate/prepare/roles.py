@@ -61,6 +61,8 @@ def assign(
             cast.context[name] = _described(name, column, frame, order)
         elif role is None and (column.dtype.kind != "f" or name in frame.annotations):
             role = _of_description(name, column)
+        elif role is None and frame.assayed and frame.times is None:
+            role = "measurement"
         elif role in (None, "measurement", "total"):
             column = _numbers(column)
             column = column if role == "measurement" else _without_codes(name, column, notes)

@@ -132,7 +132,7 @@ class _Steps:
                 np.array_split(own, -(-len(own) // min(step, narrowing.WIDEST))) if len(own) else []
             )
             for block in shown(blocks, "Surveying", self.progress):
-                table, roles = self.table(Panel(every, block, 1.0), []), dict(whole.roles)
+                table, roles = self.table(Panel(every, block), []), dict(whole.roles)
                 chosen = self.chosen or contexts.choose(table, roles)
                 table = normal.allow_for(contexts.allow_for(table, chosen, [])[0])[0]
                 self.survey.enter(table)
@@ -151,7 +151,9 @@ class _Steps:
             return (x / np.linalg.norm(x, axis=1, keepdims=True).clip(1e-300)).astype(np.float32)
 
         wanted = np.intersect1d([*{*map(lookup.get, known)} - {None}], np.flatnonzero(present))
-        return narrowing.narrow(self.survey, layout, usable, wanted.astype(int), sample)  # type: ignore
+        return narrowing.narrow(
+            self.survey, layout, usable, wanted.astype(int), sample, whole.times is not None
+        )  # type: ignore
 
     def study(self, panel: Panel, last: bool) -> Study:
         """One panel, ready to be tested."""

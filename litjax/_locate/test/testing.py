@@ -23,6 +23,8 @@ from litjax._methods.moments.sparsest_change import TESTS_EACH
 from litjax._ranking import baseline
 from litjax._ranking.marginals import Marginals, measure
 
+_NOTABLE = 1e-3  # A count with a smaller p-value is described, whether or not it was searched.
+
 
 class Tests(NamedTuple):
     """Every test of a table.
@@ -148,8 +150,25 @@ def _alone(yardsticks: Yardsticks, group: list[int], like: Residuals) -> Account
     width, rows = len(study.table.active), sum(len(study.blocks[d]) for d in group)
     if rows * width * len(study.compared) <= search.CELLS:
         columns = np.arange(width)
+    z, counted = _counted(study, group)
+    columns = np.union1d(columns, np.flatnonzero(counted < np.log(_NOTABLE)))
     values = {d: study.blocks[d][like.rows[d]][:, columns] for d in group}
     plain = Residuals(columns, values, like.rows, np.zeros((len(columns), 0)))
     found = examine(yardsticks, group, plain)
-    log_p = np.minimum(found.log_p, bonferroni(yardsticks.few(group)[columns], 2))
-    return account(study, group, plain, found._replace(log_p=log_p))
+    few = bonferroni(yardsticks.few(group) * np.isnan(z), 2)[columns]
+    own = account(study, group, plain, found._replace(log_p=np.minimum(found.log_p, few)))
+    counted = np.nan_to_num(counted) * (own.error > 0)
+    return own._replace(
+        score=np.fmax(own.score, z * (own.error > 0)),
+        log_p=np.minimum(own.log_p, counted),
+        strength=np.minimum(own.strength, counted),
+    )
+
+
+def _counted(study: Study, group: list[int]) -> np.ndarray:
+    """`(2, active)`: the size and log p-value of a model of counts, or NaN. It allows for units."""
+    if study.folds is None or study.table.times is not None:
+        return np.full((2, len(study.table.active)), np.nan)
+    own = [d for d in group if d != study.table.control]
+    log_p = bonferroni(study.folds.log_p[own].min(0), 2 * len(own))
+    return np.array([np.abs(study.folds.z[own]).max(0), log_p])
