@@ -45,6 +45,6 @@ def afford(rows: int, columns: int, environments: int, stored: int | None) -> No
     if needed > (present := _memory.present()):
         raise InputError(
             f"{rows:,} rows of {columns:,} columns need about {needed / 1e9:.1f} GB of memory, and "
-            f"there are {present / 1e9:.1f} GB. Choose some `columns` or fewer environments, or use "
-            "a larger machine."
+            f"there are {present / 1e9:.1f} GB. Choose some `columns` or fewer environments, "
+            "or use a larger machine."
         )

@@ -29,10 +29,8 @@ def draw(report: Record, blank: Callable[..., Figure]) -> Figure:
     Under it go the fold changes of the columns that environments are named after, or two rankings.
     """
     shown = heat(report, *_GRID)
-    labels = [report.environments[d] for d in shown.environments]
-    findings = {at: report.by_environment[at] for at in labels if shown.scale is FOLDS}
-    namesakes = list(named.rows(report, findings))
-    rows = [len(labels) + 2, min(len(report.variables), _BARS) + 1]
+    namesakes = list(named.rows(report, report.by_environment if shown.scale is FOLDS else {}))
+    rows = [len(shown.environments) + 2, min(len(report.variables), _BARS) + 1]
     longest = max(len(view.label(report.variables[i], _NAME_WIDTH)) for i in shown.variables)
     figure = blank(figsize=(10, _INCHES * (sum(rows) + longest / 3) + 2), layout="constrained")
     parts = figure.add_gridspec(2, height_ratios=[rows[0] + longest / 3 + 2, rows[1] + 3])
@@ -78,7 +76,9 @@ def _heat_map(axes: Axes, report: Record, shown: Heat) -> None:
     steps = BoundaryNorm(scale.steps, colours.N, extend="both")
     image = axes.imshow(values, cmap=colours, norm=steps, aspect="auto", interpolation="none")
     key = scale.title.replace(", ", ",\n") + "\n(grey: no values)" * bool(np.isnan(values).any())
-    axes.figure.colorbar(image, label=key, format="%g", pad=0.01, aspect=12, ticks=scale.steps)
+    axes.figure.colorbar(
+        image, label=key, format="%g", pad=0.01, aspect=12 + len(environments), ticks=scale.steps
+    )
     for verdict, fill in (("target", "black"), ("candidate", "none")):
         if (marked := marks == verdict).any():
             y, x = np.nonzero(marked)
@@ -94,6 +94,7 @@ def _heat_map(axes: Axes, report: Record, shown: Heat) -> None:
 
 
 def _intervals(axes: Axes, rows: list[dict[str, Any]]) -> None:
+    rows = sorted(rows, key=lambda row: np.nan_to_num(row["fold_change"], nan=1))
     folds, low, high = np.array([[row[key] for key in named.FOLDS] for row in rows]).T
     ends = np.r_[0.5, 2, folds, low, high]
     ends = ends[np.isfinite(ends) & (ends > 0)]
@@ -106,7 +107,8 @@ def _intervals(axes: Axes, rows: list[dict[str, Any]]) -> None:
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set_ylabel("fold change, with 95% interval")
     axes.set_title("The column in each environment's name (orange: it ranks first)", fontsize=10)
-    _name_ticks(axes.xaxis, (row["environment"] for row in rows), rotation=90)
+    _name_ticks(axes.xaxis, (row["environment"] for row in rows if len(rows) <= _GRID[1]), 90)
+    axes.set_xlabel(view.counted(len(rows), "environment"))
     axes.spines[["top", "right"]].set_visible(False)
 
 

@@ -57,7 +57,7 @@ def _own(row: dict[str, Any], predictor: Hashable | None) -> str:
     if row["kind"] == "variance" and predictor is not None and row["spread"] > 0:
         return f"with {number(row['spread'], digits=2)} times the usual scatter given {others}"
     implied = row["expected"] - row["before"]
-    if row["kind"] == "mean" and abs(implied) > _NOTABLE * abs(row["shift"]):
+    if row["kind"] == "mean" and abs(implied) > _NOTABLE * abs(row["after"] - row["expected"]):
         given = "" if predictor is None else f" given {others}"
         return f"where {apart(row['expected'], row['after'])[0]} was expected{given}"
     return "and nothing else accounts for that"

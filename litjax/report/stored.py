@@ -63,6 +63,7 @@ def write(report: Record) -> dict[str, Any]:
         "history": report.history,
         "source": report._source,
         "version": report._version,
+        "depths": plain(list(report.depths.items())),
         "roles": plain(list(report.roles.items())),
         "bearing": [sentence.bears for sentence in report._sentences],
         "series": [_record(series) for series in report._series],

@@ -204,14 +204,18 @@ def prepare(
         steps.survey = Survey.blank(len(layout.sizes), len(whole.variables))
         steps.fit(parts, named := contexts.named(whole.roles))
     panels = steps.narrowed(known)
-    if parts and whole.context:  # The first panel shows which categories the model needs.
+    if parts and having(
+        whole.roles, "category"
+    ):  # The first panel shows which categories the model needs.
         table, roles = steps.ordered(steps.table(panels[0], []), []), dict(whole.roles)
         chosen = contexts.choose(table, roles)
         if parts.relative:
             steps.chosen = chosen
             whole.roles.update(roles)
         if chosen != named:
-            contexts.allow_for(table, chosen, whole.notes if parts.relative else [])
+            contexts.allow_for(
+                table, chosen, whole.notes if parts.relative else []
+            )  # For its note.
             steps.fit(parts, chosen)
             panels = steps.narrowed(known)
     studies = (steps.study(panel, panel is panels[-1]) for panel in panels)
