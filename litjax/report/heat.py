@@ -67,7 +67,7 @@ def heat(report: Record, rows: int, columns: int) -> Heat:
             for key in (*named.FOLDS, "verdict")
         )
         sure = np.abs(np.log(np.fmax(low, 1) * np.fmin(high, 1).clip(1e-9))) * (
-            verdicts != "steady"
+            ~np.isin(verdicts, ("steady", "unclear"))
         )
         scale, weight = FOLDS, sure.sum(0)
         values = np.where(np.isnan(values), np.nan, np.where(sure > 0, folds, 1))

@@ -13,7 +13,7 @@ _FOLLOWERS = 3
 
 
 def reason(finding: Finding, name: Hashable) -> str:
-    """Such as "rose from 20 to 35, and nothing else accounts for that; api, web followed"."""
+    """Such as "rose from 20 to 35, which nothing else explains; api, web followed"."""
     row, followers = finding._row(name), _followers(finding, name)
     followed = f"; {listed(followers, _FOLLOWERS)} followed" if followers else ""
     if row["kind"] == "presence":
@@ -22,7 +22,8 @@ def reason(finding: Finding, name: Hashable) -> str:
     if math.isnan(row["before"] + row["after"]):  # The first release saved only the residual.
         return f"{row['kind']} {row['direction']}{followed}"
     predictor = finding.variables[int(row["_predictor"])] if row["_predictor"] >= 0 else None
-    return f"{_seen(row)}, {_own(row, predictor)}{followed}"
+    doubt = "; its own test is inconclusive" * bool(row["p_value"] > 0.05)
+    return f"{_seen(row)}, {_own(row, predictor)}{followed}{doubt}"
 
 
 def _seen(row: dict[str, Any]) -> str:
@@ -60,7 +61,7 @@ def _own(row: dict[str, Any], predictor: Hashable | None) -> str:
     if row["kind"] == "mean" and abs(implied) > _NOTABLE * abs(row["after"] - row["expected"]):
         given = "" if predictor is None else f" given {others}"
         return f"where {apart(row['expected'], row['after'])[0]} was expected{given}"
-    return "and nothing else accounts for that"
+    return "which nothing else explains"
 
 
 def _followers(finding: Finding, name: Hashable) -> list[Hashable]:

@@ -44,9 +44,21 @@ def drawn(seed):
     return frame, litjax.locate(frame, "at", control=None if seed % 5 == 1 else "e0")
 
 
-@pytest.fixture(scope="module", params=range(24))
+def counted(seed):
+    """Counts at unequal depths, with one column raised or lowered in each environment."""
+    rng = np.random.default_rng(seed)
+    width, rows = rng.choice([20, 60]), rng.choice([5, 200])
+    at = np.repeat(range(3), [2 * rows, rows, rows])
+    rates = rng.lognormal(2, 1.5, width) * rng.lognormal(at / 3, 0.3)[:, None]
+    for environment in (1, 2):
+        rates[at == environment, environment] *= rng.choice([0, 0.25, 0.7, 5])
+    frame = pd.DataFrame(rng.poisson(rng.gamma(10, rates / 10))).add_prefix("v")
+    return frame, litjax.locate(frame, at, control=0)
+
+
+@pytest.fixture(scope="module", params=range(28))
 def case(request):
-    return drawn(request.param)
+    return (drawn if request.param < 24 else counted)(request.param)
 
 
 def test_a_row_agrees_with_itself(case):
@@ -58,11 +70,13 @@ def test_a_row_agrees_with_itself(case):
         if row.verdict == "target":
             assert row.p_value <= 0.05 and row.direction, row
         if row.verdict in ("steady", "explained"):
-            assert not row.p_value < report.options["alpha"] / len(report.variables), row
+            assert not row.p_value < report.options["alpha"], row
         if row.verdict == "steady":
             assert not abs(row.marginal_shift) > 4, row
         assert (row.verdict == "explained") == bool(row.explained_by), row
         assert not change * row.marginal_shift < 0, row
+        assert not change * (row.fold_change - 1) < 0, row
+        assert not (row.fold_change_low > row.fold_change or row.fold_change > row.fold_change_high)
         assert not (row.after - row.expected) * row.shift < 0, row
         assert not (row.shift_low > row.shift or row.shift > row.shift_high), row
         assert not (row.p_value > 0.05 and row.shift_low * row.shift_high > 0), row
@@ -97,7 +111,8 @@ def test_the_list_holds_the_findings_strongest_first_and_says_what_a_person_sees
     chances = [float(cell.strip("<>%")) for cell in table.get("probability", ())]
     assert chances == sorted(chances, reverse=True)
     for cells in table.to_dict("records"):
-        finding = report.by_environment.get(cells.get("environment"), report)
+        findings = {str(at): finding for at, finding in report.by_environment.items()}
+        finding = findings.get(cells.get("environment"), report)
         row = finding.to_frame().loc[cells["variable"]]
         said = re.match(rf"(rose|fell) from {NUMBER} to {NUMBER}|stayed near", cells["reason"])
         if said[1]:

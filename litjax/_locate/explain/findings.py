@@ -20,7 +20,8 @@ _STRONG = 0.1  # A smaller slope does not make a predictor worth naming.
 _VANISHED = 0.5  # A column that loses or gains this share of its rows is not steady.
 _KINDS = np.array([kind.name.lower() for kind in Kind], object)
 _VERDICTS = np.array(
-    ["target", "candidate", "hidden cause", "explained", "moved", "steady", "set aside"], object
+    ["target", "candidate", "hidden cause", "explained", "moved", "unclear", "steady", "set aside"],
+    object,
 )
 _OF_VALUES = ("marginal_shift", "marginal_spread", "before", "after")  # Never of a presence.
 _DIRECTIONS = np.array(["", "wider", "narrower", "up", "down"], object)
@@ -49,7 +50,7 @@ class Namer:
         self.moved, self.movement = self.change.moved(alpha), self.change.movement
         # However slowly a column wanders, it is not steady this far from where it was.
         self.moved |= (np.abs(self.change.shift) > _FAR) | (self.change.flat & (self.movement > 0))
-        self.cut = np.log(alpha / len(table.active))
+        self.cuts = np.log([[alpha / len(table.active)], [alpha]])
         there = study.observed
         self.moved |= np.abs(there - there[table.control or 0])[study.compared] > _VANISHED
         self.below = study.among_active(study.graph.above)
@@ -92,10 +93,10 @@ class Namer:
         )
         flagged, moved = self.study.pool(candidates[None])[0] > 0, self.moved[cells]
         log_p = self.decision.log_p[row]
-        changed = log_p < self.cut  # No predictor explains that.
+        changed, suspect = log_p < self.cuts  # Beyond chance among all variables, and alone.
         movers = self._explainers(found, cells[0], moved | flagged, flagged)
-        explained = np.isin(cells[1], list(movers)) & ~flagged & ~changed
-        rest = self.hidden.any(0) & moved, explained, moved | changed, np.ones_like(moved)
+        explained = np.isin(cells[1], list(movers)) & ~flagged & ~suspect
+        rest = self.hidden.any(0) & moved, explained, moved | changed, suspect, np.ones_like(moved)
         predictor = np.where(np.abs(found.slopes[:, 0]) > _STRONG, found.parents[:, 0], -1)
         predictor[list(movers)] = [others[0] for others in movers.values()]
         tests = [targets, candidates, *(expand(test, False) for test in rest)]

@@ -12,7 +12,7 @@ from litjax.report import Finding, Report
 from litjax.report.named import FOLDS
 
 _SAID = ("target", "candidate", "hidden cause", "explained")  # What only a panel can find.
-_VERDICTS = np.array(["steady", "moved"], object)
+_VERDICTS = np.array(["moved", "unclear", "steady"], object)
 
 
 def merge(
@@ -29,10 +29,10 @@ def merge(
     survey, columns = Survey(*(part[:, :width] for part in survey)), np.arange(width)
     places = {label: d for d, label in enumerate(layout.labels)}
     homes = [np.array([places[label] for label in own.environments]) for own in reports]
-    cut = np.log(last.options["alpha"] / survey.log_p.size)
+    cuts = np.log(last.options["alpha"] / np.array([survey.log_p.size, 1]))
 
     def completed(finding: Finding, environments: np.ndarray | int) -> Finding:
-        return _completed(finding, Survey(*(part[environments, columns] for part in survey)), cut)
+        return _completed(finding, Survey(*(part[environments, columns] for part in survey)), cuts)
 
     overall, speaker = _pooled(reports)
     peaks = np.array(
@@ -99,8 +99,8 @@ def _pooled(findings: list[Report]) -> tuple[Finding, np.ndarray]:
     return Finding(**shared, **lists, explained=explained, _columns=columns), speaker
 
 
-def _completed(finding: Finding, survey: Survey, cut: float) -> Finding:
-    """`survey` has one entry for each variable, and a log p-value below `cut` is a move."""
+def _completed(finding: Finding, survey: Survey, cuts: np.ndarray) -> Finding:
+    """`survey` has an entry for each variable. `cuts` are the log p of a move and a suspect."""
     columns, surveyed = dict(finding._columns), ~np.isnan(survey.surprise)
     outside = surveyed & (columns["verdict"] == "set aside")
     modelled = outside | ~np.isnan(survey.z)
@@ -108,11 +108,9 @@ def _completed(finding: Finding, survey: Survey, cut: float) -> Finding:
     def fill(key: str, where: np.ndarray, values: np.ndarray) -> None:
         columns[key] = np.where(where, values, columns[key])
 
-    fill(
-        "verdict",
-        modelled & ~np.isin(columns["verdict"], _SAID),
-        _VERDICTS[1 * (survey.log_p < cut)],
-    )
+    least = np.fmin(survey.log_p, np.log(columns["p_value"]))
+    verdicts = _VERDICTS[cuts.searchsorted(least)]
+    fill("verdict", modelled & ~np.isin(columns["verdict"], _SAID), verdicts)
     fill(
         "p_value",
         modelled & np.isnan(columns["p_value"]),
@@ -123,7 +121,7 @@ def _completed(finding: Finding, survey: Survey, cut: float) -> Finding:
     # The tests saw logarithms. A clear change shows what a step in those is worth in counts.
     with np.errstate(all="ignore"):
         slope = (survey.after - survey.before) / (columns["after"] - columns["before"])
-    slope = np.where((survey.log_p < cut) & (slope > 0) & (slope < np.inf), slope, survey.after)
+    slope = np.where((survey.log_p < cuts[0]) & (slope > 0) & (slope < np.inf), slope, survey.after)
     expected = np.maximum(survey.after - slope * columns["shift"], 0)
     fill("expected", modelled, rounded(np.where(outside, survey.before, expected)))
     fill("before", modelled, rounded(survey.before))
