@@ -70,7 +70,7 @@ def heat(report: Record, rows: int, columns: int) -> Heat:
             ~np.isin(verdicts, ("steady", "unclear"))
         )
         scale, weight = FOLDS, sure.sum(0)
-        values = np.where(np.isnan(values), np.nan, np.where(sure > 0, folds, 1))
+        values = np.where(np.isnan(values), np.nan, np.where((verdicts == "steady") | np.isnan(folds), 1, folds))
         leading += [report._positions[row["variable"]] for row in named.rows(report, findings)]
     movers = np.argsort(-weight, kind="stable")[: max(np.count_nonzero(weight), 1)].tolist()
     variables = list(dict.fromkeys(leading + movers))[:columns]

@@ -56,9 +56,9 @@ _REMARKS = reading_notes.REMARKS | {
     "zeros": "Zeros were read as gaps in {}.",
     "sorted": "Rows are sorted by {}, so their order was not taken for that of time. "
     "If they were logged over time, name the column of `time`.",
-    "thinned": "To bound the memory, {} rows were used, in evenly spaced runs. "
+    "thinned": "Gaps take long to fill, so {} rows were used, in evenly spaced runs. "
     "Choose fewer columns to use more rows.",
-    "search thinned": "To bound the memory, the search over all environments used {} rows, "
+    "search thinned": "To bound the time, the search over all environments used {} rows, "
     "in evenly spaced runs. Fewer columns allow more rows.",
     "screened": "Only the {} variables and their neighbours were tested given the others.",
     "unmeasured": "The graph's nodes {} are taken as unmeasured. Check the names.",

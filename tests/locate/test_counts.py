@@ -50,6 +50,16 @@ def test_a_silent_gene_counts_when_all_replicates_switch_it_on(replicates):
     )
 
 
+@pytest.mark.parametrize("keywords", [{"covariates": "donor"}, {"unit": "donor"}, {}])
+def test_paired_replicates_are_compared_with_themselves(keywords):
+    rng = np.random.default_rng(0)
+    frame = counts.bulk(rng, 0.25, sizes=(4, 4), columns=80)
+    own = np.tile(rng.uniform(0.1, 1, (4, 80)), (2, 1))
+    frame.iloc[:, :80] = rng.binomial(frame.iloc[:, :80], own)
+    row = locate(frame.assign(donor=list("abcd") * 2), **keywords).to_frame().loc["x0"]
+    assert 0.12 < row["fold_change_low"] < 0.25 < row["fold_change_high"] < 0.5
+
+
 def test_fold_changes_agree_with_a_negative_binomial_regression():
     rng, treated = np.random.default_rng(0), np.repeat([0, 1], 400)
     batch, size = rng.random(800) < 0.3 + 0.4 * treated, rng.lognormal(0, 0.4, 800) * 2.0**treated

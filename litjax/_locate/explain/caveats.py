@@ -76,7 +76,9 @@ def _size(study: Study, tests: Tests, targets: np.ndarray, hidden: bool) -> Iter
     if (used := sum(map(len, joint.values.values()))) < sizes.sum():
         yield Note("search thinned", detail=f"{used:,} of {sizes.sum():,}")
     if len(joint.columns) < width and (table.control is None or len(sizes) == 2):
-        yield Note("screened", detail=f"{len(joint.columns)} most changed of {width}")
+        yield Note(
+            "screened", detail=f"{len(joint.columns)} most changed of {len(table.columns):,}"
+        )
 
 
 def _contradictions(

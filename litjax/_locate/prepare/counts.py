@@ -24,6 +24,7 @@ class Counts:
     Attributes:
         depths: `(rows,)`, with a mean of `levels` in each environment.
         levels: `(environments,)`, each one's depth beside the control's or the first's.
+        doubts: Their relative variances, if they were estimated.
         terms: `(rows, terms)`, the covariates.
     """
 
@@ -32,6 +33,7 @@ class Counts:
     layout: Environments
     depths: np.ndarray
     levels: np.ndarray
+    doubts: np.ndarray
     terms: np.ndarray
     rates: rates.Rates
 
@@ -63,7 +65,9 @@ class Counts:
         """Each environment's fold changes."""
         spread = folds.dispersion(self.rates, self.rates.units, self.parts.counts)
         precision, control = covariates.precision(self.terms, self.layout), self.layout.control
-        return folds.compare(self.rates, spread, self.levels, precision, control, self.parts.counts)
+        return folds.compare(
+            self.rates, spread, self.levels, self.doubts, precision, control, self.parts.counts
+        )
 
     def logs(
         self, names: Sequence[Hashable], rows: np.ndarray, generator: np.random.Generator
@@ -111,13 +115,14 @@ def fit(
         depths = depth.of_rows(blocks("Measuring depth"), layout, generator)
     elif depths.dtype.kind != "f" or depths.min() <= 0:
         raise InputError("The column `size_factor` must hold a positive number in every row.")
-    levels = layout.sum(depths) / layout.sizes
+    levels, doubts = layout.sum(depths) / layout.sizes, np.zeros(len(layout.sizes))
     model = rates.Model(layout, depths / layout.spread(levels), terms, units)
     found = rates.joined([model.fit(block, parts.counts) for block in blocks("Fitting counts")])
     if estimated:
         spread = folds.dispersion(found, found.units, parts.counts).variance
-        levels = folds.levels(found, spread, reference, parts.counts)
+        logs, doubts = folds.levels(found, spread, reference, parts.counts)
+        levels = np.exp(logs)
     levels = levels / levels[reference]
     return Counts(
-        columns, parts, layout, model.depths * layout.spread(levels), levels, terms, found
+        columns, parts, layout, model.depths * layout.spread(levels), levels, doubts, terms, found
     )

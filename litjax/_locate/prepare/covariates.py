@@ -33,6 +33,15 @@ def design(known: Mapping[Hashable, np.ndarray], layout: Environments) -> np.nda
     return found
 
 
+def with_pairs(design: np.ndarray, units: np.ndarray, layout: Environments) -> np.ndarray:
+    """The design with a term for each unit, if the environments share their units."""
+    codes = np.unique_inverse(units).inverse_indices
+    if codes.max() >= min(_MOST_TERMS, len(codes) // 2):
+        return design
+    paired = np.hstack([design, terms("", codes)])
+    return paired if (precision(paired, layout) > precision(design, layout) / 2).all() else design
+
+
 def removed(table: Table, design: np.ndarray, wanted: np.ndarray) -> Table:
     """The table as at the average covariates, in the columns under `wanted`, `bool[active]`."""
     values, environment = np.vstack(table.values), table.layout.codes

@@ -52,8 +52,8 @@ def dispersion(rates: Rates, scatter: Scatter, counts: bool) -> moderated.Spread
 
 
 def levels(rates: Rates, spread: np.ndarray, reference: int, counts: bool) -> np.ndarray:
-    """Each environment's depth beside the `reference`'s, on which most columns agree."""
-    exposure, found = rates.exposure.clip(1e-9), np.ones(len(rates.rate))
+    """`(2, environments)`: the log depth on which most columns agree, and its variance."""
+    exposure, found = rates.exposure.clip(1e-9), np.zeros((2, len(rates.rate)))
     usual = rates.rate[reference]
     enough = usual >= np.sort(usual)[-max(len(usual) // 2, min(_VOTERS, len(usual)))]
     for environment, rate in enumerate(rates.rate):
@@ -65,7 +65,8 @@ def levels(rates: Rates, spread: np.ndarray, reference: int, counts: bool) -> np
             means = np.outer([1, halved[1].sum() / halved[0].sum()], halved[0])
             noise = counts / means / exposure[pair][:, voters]
             noise += (spread * rates.units.share[pair])[:, voters]
-            found[environment] = np.exp(depth.level(np.log(halved[1] / halved[0]), noise.sum(0)))
+            found[0, environment] = depth.level(np.log(halved[1] / halved[0]), noise.sum(0))
+            found[1, environment] = 1 / (1 / noise.sum(0)).sum()
     return found
 
 
@@ -73,16 +74,19 @@ def compare(
     rates: Rates,
     spread: moderated.Spread,
     level: np.ndarray,
+    doubt: np.ndarray,
     precision: np.ndarray,
     control: int | None,
     counts: bool,
 ) -> Folds:
-    """`level` is each environment's depth, and `precision` what the covariates leave of a row."""
+    """By environment: the depth, its relative variance, and what covariates leave of a row."""
     scatter, every = rates.units, np.arange(len(level))
     scale = (rates.rate**2 * scatter.share).clip(1e-300)
     counting = counts * rates.rate / rates.exposure.clip(1e-9)
     bound = chi2_cut(_ODD, scatter.df) / scatter.df.clip(1) * (counting + spread.variance * scale)
     odd = (scatter.variance > bound) & (scatter.df > 0)
+    # Units may respond unequally to a change, which is no reason to doubt it.
+    odd &= np.isclose(scatter.share, rates.rows.share)
     own = np.where(odd, (scatter.variance - counting) / scale, spread.variance)
     rate, exposure = rates.rate / level[:, None], rates.exposure * level[:, None]
     found = np.empty((5, *rate.shape), np.float32)
@@ -97,7 +101,7 @@ def compare(
         )
         df = np.where(odd[d], scatter.df[d], spread.df)
         with np.errstate(all="ignore"):
-            found[:, d] = _contrast(*sides, df, precision[d] / rates.memory[0], counts)
+            found[:, d] = _contrast(*sides, df, precision[d] / rates.memory[0], doubt[d], counts)
     return Folds(*found)
 
 
@@ -107,13 +111,16 @@ def _contrast(
     excess: np.ndarray,
     df: np.ndarray,
     worth: np.ndarray,
+    doubt: float,
     counts: bool,
 ) -> Folds:
     """Two sides `(2, columns)`, whose totals have the dispersion `excess`."""
     totals, known = rate * exposure, (exposure > 0).all(0) & (df > 0) & (rate > 0).any(0)
     padded = np.where(rate > 0, rate, 0.5 / exposure if counts else np.nan)
-    error = np.sqrt((counts / (padded * exposure) + excess).sum(0) / worth)
-    centre, reach = padded[0] / padded[1], np.exp(stdtrit(df, 0.975) * error)
+    centre, noise = padded[0] / padded[1], (counts / (padded * exposure) + excess).sum(0)
+    # A column that clearly moved had no vote on the depth, and so bears all of its error.
+    worth = 1 / (1 / worth + np.where(np.log(centre) ** 2 * worth > 9 * noise, doubt / noise, 0))
+    reach = np.exp(stdtrit(df, 0.975) * np.sqrt(noise / worth))
     common = totals.sum(0) / exposure.sum(0)
     for _ in range(3):
         weights = 1 / (counts / exposure + excess * common)

@@ -12,7 +12,6 @@ _WIDESPREAD = 0.1  # Of the different rows. If fewer recur, they are a state, su
 _TELLING = 0.95  # Of the different rows: so many must differ in either half of the columns alone.
 _WHITE = -0.4  # Steps between independent rows have an autocorrelation of -0.5, and slow rows' 0.
 _SAMPLED = 3000  # The rows in which an order is sought.
-_CELLS = 2**26  # A longer table is thinned, which bounds the memory.
 _CELLS_WITH_GAPS = 2**23  # Filling passes over the rows once for each column, a dozen times.
 
 
@@ -36,10 +35,11 @@ def without_repeats(table: Table, notes: list[Note]) -> Table:
 
 
 def thinned(table: Table, notes: list[Note]) -> Table:
-    """Evenly spaced runs of rows, if all would take too much memory."""
-    lengths, gaps = [*map(len, table.values)], any(np.isnan(x.min()) for x in table.values)
-    cells = _CELLS_WITH_GAPS if gaps else _CELLS
-    shorter = table.take(tiling.thin(lengths, cells // len(table.active)))
+    """Evenly spaced runs of rows, if filling the gaps of all would take too long."""
+    if not any(np.isnan(x.min()) for x in table.values):
+        return table
+    lengths = [*map(len, table.values)]
+    shorter = table.take(tiling.thin(lengths, _CELLS_WITH_GAPS // len(table.active)))
     if (used := shorter.layout.sizes.sum()) < sum(lengths):
         notes.append(Note("thinned", detail=f"{used:,} of {sum(lengths):,}"))
     return shorter

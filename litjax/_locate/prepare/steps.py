@@ -109,7 +109,8 @@ class _Steps:
         whole = self.whole
         given = next((whole.context[name] for name in having(whole.roles, "depth")), None)
         terms = covariates.design({n: whole.context[n] for n in chosen.covariates}, whole.layout)
-        units = whole.context.get(chosen.unit)
+        if (units := whole.context.get(chosen.unit)) is not None:
+            terms = covariates.with_pairs(terms, units, whole.layout)
         self.model = counts.fit(
             whole.columns, parts, whole.layout, given, terms, units, self.generator, self.progress
         )
