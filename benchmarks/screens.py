@@ -1,7 +1,8 @@
 """A simulated screen of knockdowns, beside scanpy's t-test: `python -m benchmarks.screens`.
 
-Each method reads the same h5ad file in a process of its own. `--times 10` has ten times the cells
-and knockdowns, and needs 6 GB on the disk. It runs on Linux, with the `benchmarks` extra.
+Each method reads the same h5ad file in a process of its own. `--tenfold` adds a screen with ten
+times the cells and knockdowns, which takes 12 GB of memory to draw and 6 GB on the disk.
+It runs on Linux, with the `benchmarks` extra.
 """
 
 import argparse
@@ -117,15 +118,18 @@ def apart(function: Any, *arguments: Any) -> Any:
 def main() -> None:
     """Print a row for each method."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--times", type=int, default=1)
+    parser.add_argument("--tenfold", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        apart(write, path := Path(folder, "screen.h5ad"), arguments.seed, arguments.times)
+        apart(write, path := Path(folder, "screen.h5ad"), arguments.seed, 1)
         methods = {"litjax": with_litjax, "scanpy's t-test": with_scanpy}
         rows = {name: apart(measured, method, path) for name, method in methods.items()}
+        if arguments.tenfold:
+            apart(write, path, arguments.seed, 10)
+            rows["litjax, tenfold"] = apart(measured, with_litjax, path)
     table = pd.DataFrame(rows).T
-    table["times scanpy's"] = table["seconds"] / table["seconds"].iloc[-1]
+    table["times litjax's"] = table["seconds"] / table["seconds"].iloc[0]
     print(table.to_string(float_format="{:.2f}".format, na_rep=""))
 
 
