@@ -9,6 +9,7 @@ nav:
   - index.md
   - Guides:
       - guide-analyst.md
+      - screens.md
       - cases.md
       - guide-jax.md
       - guide-sweeps.md

@@ -63,6 +63,30 @@ KINDS = {
 }
 
 
+def beside_deseq2(draws: int = 5) -> None:
+    """Print how the fold changes of four replicates a group compare with PyDESeq2's."""
+    from pydeseq2.dds import DeseqDataSet
+    from pydeseq2.ds import DeseqStats
+
+    pairs = []
+    for rng in map(np.random.default_rng, range(draws)):
+        frame = bulk(rng, 0.25, sizes=(4, 4)).rename(index=str)
+        own = litjax.locate(frame, "environment", control="control").to_frame()
+        about = frame.pop("environment").to_frame()
+        data = DeseqDataSet(
+            counts=frame, metadata=about, design="~environment", n_cpus=1, quiet=True
+        )
+        data.deseq2()
+        peer = DeseqStats(data, ["environment", "treated", "control"], n_cpus=1, quiet=True)
+        peer.summary()
+        pairs.append(own.join(peer.results_df).query("baseMean > 10"))
+    both = pd.concat(pairs)
+    gap = np.log2(both["fold_change"]) - both["log2FoldChange"]
+    width = np.log2(both["fold_change_high"] / both["fold_change_low"]) / (3.92 * both["lfcSE"])
+    print(f"Beside PyDESeq2, log2 fold changes differ by {gap.abs().median():.3f} at the median,")
+    print(f"and the intervals are {width.median():.2f} times as wide.")
+
+
 def main(draws: int = 100) -> None:
     """Print false alarms where only depth differs, and with a fourfold change, F1 and coverage."""
     rows = {}
@@ -81,6 +105,7 @@ def main(draws: int = 100) -> None:
             scores.append({"false alarms": bool(quiet.targets), "F1": f1, "covered": covered})
         rows[name] = pd.DataFrame(scores).mean()
     print(pd.DataFrame(rows).T.to_string(float_format="{:.2f}".format))
+    beside_deseq2()
 
 
 if __name__ == "__main__":

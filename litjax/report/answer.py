@@ -93,7 +93,7 @@ def namesakes(report: Record, limit: int) -> tuple[str, list[str], list[list[str
     """A summary, headings and rows for the environments that are named after a column."""
     found = list(named.rows(report, report.by_environment))
     first, shown = sum(row["rank"] == 1 for row in found), found[:limit]
-    moved = sum(row["verdict"] not in ("steady", "set aside") for row in found)
+    moved = sum(row["verdict"] not in named.UNMOVED for row in found)
     summary = f"The column in an environment's name moved in {moved:,} of {len(found):,}"
     summary += f", and ranks first in {first:,}." + f" Showing {limit}." * (len(found) > limit)
     rows = [

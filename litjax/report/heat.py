@@ -66,11 +66,10 @@ def heat(report: Record, rows: int, columns: int) -> Heat:
             np.array([finding._columns[key] for finding in findings.values()])
             for key in (*named.FOLDS, "verdict")
         )
-        sure = np.abs(np.log(np.fmax(low, 1) * np.fmin(high, 1).clip(1e-9))) * (
-            ~np.isin(verdicts, ("steady", "unclear"))
-        )
-        scale, weight = FOLDS, sure.sum(0)
-        values = np.where(np.isnan(values), np.nan, np.where((verdicts == "steady") | np.isnan(folds), 1, folds))
+        clear = ~np.isin(verdicts, named.UNMOVED) & ~np.isnan(folds)
+        sure = np.abs(np.log(np.fmax(low, 1) * np.fmin(high, 1).clip(1e-9)))
+        scale, weight = FOLDS, (sure * clear).sum(0)
+        values = np.where(np.isnan(values), np.nan, np.where(clear, folds, 1))
         leading += [report._positions[row["variable"]] for row in named.rows(report, findings)]
     movers = np.argsort(-weight, kind="stable")[: max(np.count_nonzero(weight), 1)].tolist()
     variables = list(dict.fromkeys(leading + movers))[:columns]

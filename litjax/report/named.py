@@ -11,6 +11,7 @@ from litjax.report.finding import Finding
 
 FOLDS = ("fold_change", "fold_change_low", "fold_change_high")
 COLUMNS = ("environment", "variable", "rank", "verdict", "probability", "p_value", *FOLDS)
+UNMOVED = ("unclear", "steady", "set aside")
 _STARTS = re.compile(r"^|(?<=[\W_])|(?<=^s[ghi])")  # As in sgSTAT1.
 _ENDS = re.compile(r"$|(?=[\W_])|(?=s?g\d+$)")  # As in STAT1g2.
 

@@ -12,7 +12,7 @@ from litjax._ranking.marginals import measure
 from litjax.report.finding import Finding, Names
 
 _DIGITS = 6  # What float32 holds. More would only lengthen a saved report.
-_LEAST_LOG = -690.0  # A p-value of 1e-300. Further out, float64 would soon round it to 0.
+LEAST_LOG = -690.0  # A p-value of 1e-300. Further out, float64 would soon round it to 0.
 _EXPLAINERS = 3  # More names than this no longer explain anything.
 _PART = 0.1  # A predictor explains a move if it accounts for at least this share of it.
 _FAR = 4.0  # Standard deviations, which a single row hardly ever strays.
@@ -126,7 +126,7 @@ class Namer:
         columns = {
             "verdict": _VERDICTS[np.select(tests, range(len(tests)), len(tests))],
             "score": rounded(expand(score, 0)),
-            "p_value": rounded(expand(np.exp(log_p.clip(_LEAST_LOG)), np.nan)),
+            "p_value": rounded(expand(np.exp(log_p.clip(LEAST_LOG)), np.nan)),
             "kind": _KINDS[kind],
             "direction": _DIRECTIONS[np.select(ways, range(len(ways)), len(ways))],
             "shift": rounded(size),

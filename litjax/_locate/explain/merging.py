@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from litjax._locate.explain.findings import rounded
+from litjax._locate.explain.findings import LEAST_LOG, rounded
 from litjax._locate.prepare.environments import Environments
 from litjax._locate.prepare.survey import Survey
 from litjax.report import Finding, Report
@@ -19,7 +19,7 @@ def merge(
     reports: Iterable[Report],
     survey: Survey | None,
     layout: Environments,
-    depths: np.ndarray | None,
+    depths: np.ndarray,
 ) -> Report:
     """The panels share their notes, so the last one's sentences speak for all."""
     reports = list(reports)
@@ -59,9 +59,7 @@ def merge(
         indistinguishable=tuple(dict.fromkeys(s for own in reports for s in own.indistinguishable)),
         num_noises=last.num_noises if len(reports) == 1 else len(overall.targets),
         _rows=last._rows if len(reports) == 1 else tuple(layout.sizes.tolist()),
-        depths={}
-        if depths is None
-        else dict(zip(layout.labels, rounded(depths).tolist(), strict=True)),
+        depths=dict(zip(layout.labels, rounded(depths).tolist(), strict=False)),
         _peaks=peaks,
         _movement=movement,
         _distributions=tuple(
@@ -101,45 +99,33 @@ def _pooled(findings: list[Report]) -> tuple[Finding, np.ndarray]:
 
 def _completed(finding: Finding, survey: Survey, cuts: np.ndarray) -> Finding:
     """`survey` has an entry for each variable. `cuts` are the log p of a move and a suspect."""
-    columns, surveyed = dict(finding._columns), ~np.isnan(survey.surprise)
-    outside = surveyed & (columns["verdict"] == "set aside")
-    modelled = outside | ~np.isnan(survey.z)
-
-    def fill(key: str, where: np.ndarray, values: np.ndarray) -> None:
-        columns[key] = np.where(where, values, columns[key])
-
-    least = np.fmin(survey.log_p, np.log(columns["p_value"]))
-    verdicts = _VERDICTS[cuts.searchsorted(least)]
-    fill("verdict", modelled & ~np.isin(columns["verdict"], _SAID), verdicts)
-    fill(
-        "p_value",
-        modelled & np.isnan(columns["p_value"]),
-        rounded(np.exp(survey.log_p.astype(float).clip(-690))),
-    )
-    fill("marginal_spread", outside, rounded(survey.spread))
-    fill("marginal_shift", modelled, rounded(survey.shift))
+    own, counted = finding._columns, ~np.isnan(survey.z)
+    outside = ~np.isnan(survey.surprise) & (own["verdict"] == "set aside")
+    modelled, log_p = outside | counted, survey.log_p.astype(float).clip(LEAST_LOG)
     # The tests saw logarithms. A clear change shows what a step in those is worth in counts.
     with np.errstate(all="ignore"):
-        slope = (survey.after - survey.before) / (columns["after"] - columns["before"])
-    slope = np.where((survey.log_p < cuts[0]) & (slope > 0) & (slope < np.inf), slope, survey.after)
-    expected = np.maximum(survey.after - slope * columns["shift"], 0)
-    fill("expected", modelled, rounded(np.where(outside, survey.before, expected)))
-    fill("before", modelled, rounded(survey.before))
-    fill("after", modelled, rounded(survey.after))
-    fill(
-        "shift",
-        outside,
-        rounded(survey.after - survey.before) * np.where(np.isnan(survey.z), 1, np.nan),
-    )
-    fill("spread", outside, rounded(survey.spread))
+        slope = (survey.after - survey.before) / (own["after"] - own["before"])
+    slope = np.where((log_p < cuts[0]) & (slope > 0) & (slope < np.inf), slope, survey.after)
+    expected = np.maximum(survey.after - slope * own["shift"], 0)
+    filled = {
+        "p_value": (modelled & np.isnan(own["p_value"]), np.exp(log_p)),
+        "shift": (outside & ~counted, survey.after - survey.before),
+        "spread": (outside, survey.spread),
+        "marginal_shift": (modelled, survey.shift),
+        "marginal_spread": (outside, survey.spread),
+        "before": (modelled, survey.before),
+        "after": (modelled, survey.after),
+        "expected": (modelled, np.where(outside, survey.before, expected)),
+    }
+    columns = own | {k: np.where(at, rounded(new), own[k]) for k, (at, new) in filled.items()}
+    verdicts = _VERDICTS[cuts.searchsorted(np.fmin(log_p, np.log(own["p_value"])))]
+    said = np.isin(own["verdict"], _SAID)
+    columns["verdict"] = np.where(modelled & ~said, verdicts, own["verdict"])
     if not np.isnan(survey.ratio).all():
         columns |= zip(FOLDS, map(rounded, survey.folds), strict=False)
-    if not outside.any():
-        return replace(finding, _columns=columns)
-    tested = finding.ranking[: np.count_nonzero(columns["_source"] >= 0)]
-    known = {*tested, *finding.candidates}
-    rest = (finding.variables[i] for i in np.argsort(-survey.surprise, kind="stable").tolist())
-    ranking = tuple(name for name in finding.ranking if name in known)
-    return replace(
-        finding, ranking=ranking + tuple(n for n in rest if n not in known), _columns=columns
-    )
+    ranking = finding.ranking
+    if outside.any():  # Those of the panel, and then the rest by their own change.
+        lead = {*ranking[: np.count_nonzero(own["_source"] >= 0)], *finding.candidates}
+        rest = map(finding.variables.__getitem__, np.argsort(-survey.surprise, kind="stable"))
+        ranking = (*filter(lead.__contains__, ranking), *(n for n in rest if n not in lead))
+    return replace(finding, ranking=ranking, _columns=columns)

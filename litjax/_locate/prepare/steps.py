@@ -45,14 +45,14 @@ class Prepared(NamedTuple):
     Attributes:
         survey: For counts, and wherever a panel leaves something out.
         layout: Of all rows.
-        depths: Each environment's depth beside the control's, if it was allowed for.
+        depths: Each environment's depth beside the control's. Empty if none was allowed for.
     """
 
     studies: Iterator[Study]
     panels: list[Panel]
     survey: Survey | None
     layout: Environments
-    depths: np.ndarray | None
+    depths: np.ndarray
 
 
 @dataclass
@@ -220,5 +220,5 @@ def prepare(
             steps.fit(parts, chosen)
             panels = steps.narrowed(known)
     studies = (steps.study(panel, panel is panels[-1]) for panel in panels)
-    depths = steps.model.levels if steps.model and steps.adjusted else None
+    depths = steps.model.levels if steps.model and steps.adjusted else np.zeros(0)
     return Prepared(studies, panels, steps.survey, layout, depths)

@@ -21,9 +21,9 @@ class Survey(NamedTuple):
         after: The environment's.
         shift: Their difference, in the reference's standard deviations.
         spread: The ratio of standard deviations. NaN for counts.
-        log_p: The log p-value of equal means.
         surprise: The clearest change of any kind, in standard errors.
-        low: With `ratio`, `high` and `z`, as in `Folds`. NaN unless the variable has a model.
+        ratio: With `low`, `high` and `z`, as in `Folds`. NaN unless the variable has a model.
+        log_p: The log p-value of equal means.
     """
 
     before: np.ndarray
@@ -40,12 +40,8 @@ class Survey(NamedTuple):
     @classmethod
     def blank(cls, environments: int, variables: int) -> "Survey":
         """One that `enter` and `enter_counts` fill."""
-        return cls(
-            *np.full((len(cls._fields), environments, variables), np.nan, np.float32)
-        )._replace(
-            before=np.full((environments, variables), np.nan),
-            after=np.full((environments, variables), np.nan),
-        )
+        types = (float if key in ("before", "after") else np.float32 for key in cls._fields)
+        return cls(*(np.full((environments, variables), np.nan, dtype) for dtype in types))
 
     @property
     def folds(self) -> Folds:
