@@ -64,10 +64,13 @@ def facts(report: Record) -> list[tuple[str, str]]:
     quiet = [at for at, finding in report.by_environment.items() if not finding.candidates]
     movers = (name for name in report.marginal_ranking if name in report.explained)
     followers = (f"{name} (by {listed(report.explained[name], 2)})" for name in movers)
+    verdicts = dict(zip(report.variables, report._columns["verdict"], strict=True))
+    rest = (name for name in report.marginal_ranking if verdicts[name] == "moved")
     options = report.options
     return _filled(
         ("Also possible" if report.targets else "Likeliest, but not shown", _runners_up(report)),
         ("Moved, but explained", listed(followers)),
+        ("Also moved", listed(rest, _RUNNERS_UP)),
         ("No target in", listed(quiet) if report.targets else ""),
         *(("A hidden cause moves", listed(names)) for names in report.hidden_causes[:_CAUSES]),
         *history.facts(report),

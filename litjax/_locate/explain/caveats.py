@@ -51,9 +51,7 @@ def collect(
         if own.mean() > _NEARLY_ALL and len(own) >= _ENOUGH_VARIABLES:
             yield Note("crowded", detail=repr(labels[d]))
     yield from _contradictions(study, tests, targets[:-1], options["alpha"])
-    if (
-        decision.changed or options["onset"] != "auto"
-    ):  # Otherwise the environments are a discarded guess.
+    if decision.changed or options["onset"] != "auto":  # Or else the split is a discarded guess.
         hidden = options["latents"] or tests.search.fit.solution.hidden.any()
         yield from _size(study, tests, targets, hidden)
 
