@@ -53,12 +53,19 @@ def label_columns(sheet: Sheet, tables: int, request: Request) -> list[Hashable]
         texts = (len(names) == 1 or len(parse(sheet.cells(name), None).words) for name in names)
         if not all(map(sheet.has, names)) or not any(texts):
             return []
+    numeric = len(sheet.names) - len(sheet.texts)
+    if listed and len(names) == numeric > 2 and not any(map(sheet.has, names)):
+        raise InputError(
+            "`environment` has a label for each column of numbers, but samples must be rows. "
+            "Transpose the table."
+        )
     return [sheet.find(name) for name in names]
 
 
 def from_columns(sheet: Sheet, names: list[Hashable], request: Request) -> pd.Categorical:
     """The labels in one column, or those in several joined with "/"."""
-    parts = [_merge_spellings(encode(sheet.cells(name), merged=True), request) for name in names]
+    merged = sheet.form != "anndata"  # There, a cell without a label was assigned to no guide.
+    parts = [_merge_spellings(encode(sheet.cells(name), merged), request) for name in names]
     if len(parts) == 1:
         return parts[0]
     codes, levels = combine(parts)

@@ -67,6 +67,9 @@ def _read(data: Any, request: Request) -> Frame:
         found = labels.from_given(sheet, request.environment, tables, titles, rows)
     else:
         found = labels.recode(0 * tables, ["all"])
+    if sheet.form == "anndata" and (assigned := found.codes[rows] >= 0).any():
+        request.note("unassigned", rows[~assigned], place=sheet.place)
+        rows = rows[assigned]
     found = labels.restrict(found, rows, skip, sheet, request)
     sheet, onset = sheet.take(rows), None
     about = pd.DataFrame({"table": tables[rows], "label": found}, rows)  # Indexed by source row.

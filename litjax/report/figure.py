@@ -30,7 +30,7 @@ def draw(report: Record, blank: Callable[..., Figure]) -> Figure:
     """
     shown = heat(report, *_GRID)
     namesakes = list(named.rows(report, report.by_environment if shown.scale is FOLDS else {}))
-    rows = [len(shown.environments) + 2, min(len(report.variables), _BARS) + 1]
+    rows = [max(len(shown.environments), _BARS // 2) + 2, min(len(report.variables), _BARS) + 1]
     longest = max(len(view.label(report.variables[i], _NAME_WIDTH)) for i in shown.variables)
     figure = blank(figsize=(10, _INCHES * (sum(rows) + longest / 3) + 2), layout="constrained")
     parts = figure.add_gridspec(2, height_ratios=[rows[0] + longest / 3 + 2, rows[1] + 3])

@@ -18,7 +18,7 @@ class Scale(NamedTuple):
 
 
 MOVEMENT = Scale(
-    "moved, in standard deviations",
+    "moved, in std. deviations",
     (0.2, 0.5, 1, 2, 5, 10),
     ("#ffffff", "#e6f0f8", "#c9dff0", "#a3c9e5", "#7ab0d8", "#5596c8", "#3a7cb5"),
     0,
@@ -26,7 +26,7 @@ MOVEMENT = Scale(
 _DOWN = ("#3a7cb5", "#6aa5d2", "#a3c9e5", "#d9e8f5")
 _UP = ("#fbe0d3", "#f6b596", "#ea8760", "#d4572f")
 FOLDS = Scale(
-    "fold change, where it is beyond chance",
+    "fold change, if beyond chance",
     (0.25, 0.5, 0.8, 0.95, 1.05, 1.25, 2, 4),
     (*_DOWN, "#ffffff", *_UP),
     len(_DOWN),

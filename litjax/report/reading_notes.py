@@ -7,6 +7,7 @@ DOUBTS = {
     "Check that the file is whole.",
     "lost": "Every number is missing in environment {}. Check the export.",
     "alike": "Labels that look alike were kept apart: {}. Spell one environment in one way.",
+    "unassigned": "Cells without a label were left out: {}.",
     "lone": "Some environments have a single row: {}. Check their spelling.",
     "unused": "Not used to reshape the long table: {}. Add those that matter to `names_from`.",
     "long": "The only variable is {}. If a column of text says what each row measures, "

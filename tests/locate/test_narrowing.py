@@ -56,6 +56,18 @@ def test_names_and_the_form_of_the_matrix_do_not_matter():
     assert [*plain.to_long_frame()["probability"]] == [*report.to_long_frame()["probability"]]
 
 
+def test_cells_without_a_guide_are_left_out_however_many():
+    data = screen(np.random.default_rng(1), 60, 2, 100, 100)
+    data.obs.loc[np.arange(300) % 3 > 0, "knockdown"] = None
+    report = litjax.locate(data, "knockdown", control="control", method="moments")
+    assert "Data: 100 rows" in str(report) and "and 199 more" in " ".join(report.warnings)
+
+
+def test_a_table_with_genes_in_rows_is_told_so():
+    with pytest.raises(litjax.InputError, match="Transpose"):
+        litjax.locate(np.arange(600.0).reshape(100, 6), ["wild"] * 3 + ["mutant"] * 3)
+
+
 def test_a_wide_dense_table_keeps_its_candidates_and_their_neighbours():
     x, labels = np.random.default_rng(0).normal(size=(200, 1500)), np.repeat([0, 1], 100)
     assert not litjax.locate(x, labels, control=0).targets

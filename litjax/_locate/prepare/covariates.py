@@ -36,7 +36,8 @@ def design(known: Mapping[Hashable, np.ndarray], layout: Environments) -> np.nda
 def with_pairs(design: np.ndarray, units: np.ndarray, layout: Environments) -> np.ndarray:
     """The design with a term for each unit, if the environments share their units."""
     codes = np.unique_inverse(units).inverse_indices
-    if codes.max() >= min(_MOST_TERMS, len(codes) // 2):
+    nested = len(np.unique(codes * len(layout.sizes) + layout.codes)) == codes.max() + 1
+    if nested or codes.max() >= min(_MOST_TERMS, len(codes) // 2):
         return design
     paired = np.hstack([design, terms("", codes)])
     return paired if (precision(paired, layout) > precision(design, layout) / 2).all() else design
