@@ -75,7 +75,7 @@ def pairwise(study: Study, pair: list[int], alpha: float) -> Search:
 
 
 def _room(study: Study, environments: list[int]) -> int:
-    return max(sum(len(study.blocks[d]) - 1 for d in environments) // _ROWS_PER_COLUMN, 2)
+    return max(sum(len(study.blocks[d]) - 1 for d in environments) // _ROWS_PER_COLUMN, 1)
 
 
 def _screened(study: Study, environments: list[int], most: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from litjax._locate.test.accounts import Account
 from litjax._locate.test.testing import Tests
 
 _GRAPH, _PAIR, _JOINT, _ALONE = range(4)  # The places in `Tests.accounts`.
+_MOST = 0.75  # Of a column's change.
 
 
 def summarise(
@@ -21,7 +22,11 @@ def summarise(
     """
     every = Account(*map(np.stack, zip(*tests.accounts, strict=True)))
     log_p = np.where(every.error > 0, every.log_p, np.nan)
-    choice = np.where(suspects, _showing(every, suspects, cut), _clearing(log_p))
+    # A residual that keeps most of a clear change, and passes for want of power, clears nothing.
+    size = np.hypot(every.shift, np.nan_to_num(every.deviation - every.usual))
+    kept = (size > _MOST * size[_ALONE]) & (log_p > cut) & (log_p[_ALONE] < cut)
+    clearing = _clearing(np.where(kept, np.nan, log_p))
+    choice = np.where(suspects, _showing(every, suspects, cut), clearing)
     cells = choice, *np.indices(choice.shape)
     found, log_p = Account(*(part[cells] for part in every)), log_p[cells]
     least = np.fmin.reduce(log_p)
