@@ -43,6 +43,12 @@ def changed(columns: Columns, layout: Environments) -> Columns:
     }
 
 
+def patchy(columns: Columns) -> list[np.ndarray]:
+    """Where each column has a value, for those with more gaps than any logger may leave."""
+    masks = (~np.isnan(column) for column in columns.values())
+    return [there for there in masks if there.any() and (~there).sum() > _HICCUP]
+
+
 def _differs(there: np.ndarray, layout: Environments, cut: float) -> bool:
     """A G test of each environment, with rows worth what the reference's runs of gaps leave."""
     seen, control = layout.sum(there), layout.control

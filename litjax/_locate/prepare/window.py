@@ -1,0 +1,99 @@
+"""Find the rows of an incident, near an alert or anywhere in a series."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from litjax._core.errors import InputError
+from litjax._locate.prepare import contrasts
+from litjax._locate.prepare.departures import Departures, departures
+
+_LEAST_BEFORE, _LEAST_AFTER = 10, 3  # Rows, for a search with no alert.
+_CELLS = 2**21  # A larger table is searched in the means of several rows.
+
+
+class Window(NamedTuple):
+    """The times of an incident.
+
+    Attributes:
+        onset: Of its first row, or the alert's if no start was found.
+        end: Of its last row, or `None` if that is the last of all.
+        doubted: From this time on, rows are not known to be normal.
+        resumes: Whether the rows after `end` count as normal again.
+        tried: The number of rows outside it at which it might have been found.
+    """
+
+    onset: Any
+    end: Any
+    doubted: Any
+    resumes: bool
+    tried: int
+
+    def holds(self, times: np.ndarray) -> np.ndarray:
+        """Which of the `times` are in it."""
+        return (times >= self.onset) & (self.end is None or times <= self.end)
+
+    def trusts(self, times: np.ndarray) -> np.ndarray:
+        """Which of them may serve as its control."""
+        return (times < self.doubted) | (self.resumes and times > self.end)
+
+
+def find(times: np.ndarray, values: np.ndarray, alert: Any) -> Window:
+    """The window of `values`, `(rows, columns)` in the order of `times`. `alert` may be `None`."""
+    rows = len(times)
+    if alert is None and rows < _LEAST_BEFORE + _LEAST_AFTER:
+        raise InputError(
+            f'onset="auto" needs at least {_LEAST_BEFORE + _LEAST_AFTER} rows. Give the time.'
+        )
+    stride = 1 + min(values.size // _CELLS, rows // 500)
+    hint = None if alert is None else int(times.searchsorted(alert))
+    coarse = contrasts.held(values)[: rows // stride * stride]
+    coarse = coarse.reshape(-1, stride, values.shape[1]).mean(1)
+    near = None if hint is None else min(hint // stride, len(coarse) - 1)
+    found = _incident(departures(times[::stride][: len(coarse)], coarse, near), near, len(coarse))
+    first, start, stop = (stride * row for row in found)
+    start = max(int(times.searchsorted(times[start])), int((times == times[0]).sum()))
+    end = times[stop - 1] if stop + stride <= rows and times[stop - 1] < times[-1] else None
+    if hint is None:
+        onset, tried = times[start], rows - (stop - start)
+    else:
+        onset = alert if found[1] == near else times[start]
+        first, tried = min(first, hint), 2 * abs(start - hint) + 1
+    return Window(onset, end, times[first], end is not None and 2 * stop < rows, tried)
+
+
+def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int, int]:
+    """The row of the first doubt, and those at which the incident starts and stops.
+
+    Columns that depart together support each other, and the best supported near the alert lead.
+    """
+    starts, stops, weights = found
+    # A long departure says no more than the rows before it can show to be unusual.
+    spans, apart = np.minimum(stops - starts, 2 * starts), abs(starts - starts[:, None])
+    together = apart <= 2 + np.minimum(spans, spans[:, None]) / 20
+    support = (together & (3 * spans >= spans[:, None])) @ weights
+    merit = support * np.minimum(spans, starts / 2) ** (0.6 if hint is None else 0.3)
+    passing = rows - starts > np.where(3 * starts < rows, 10, 40) * (stops - starts + 1)
+    rivals = passing & ~together & (support > support[:, None] / 3)
+    least = max(_LEAST_BEFORE, rows // 20) if hint is None else 2
+    near, distance = starts >= least, 0 * starts if hint is None else abs(starts - hint)
+    # The more incidents come and go, the closer an alert must be to its own.
+    near &= distance <= 3 + (rows / 25 + spans / 3) / (1 + rivals @ (weights / support)) ** 2
+    if not near.any():
+        start = rows // 2 if hint is None else hint
+        return start, start, starts[(starts > start) & (3 * start < rows) & passing].min(initial=rows)
+    best = (near * merit / (2 + distance)).argmax()
+    own, strong = together[best], weights > 0.6 * weights[together[best]].max()
+    start, stop = (
+        np.quantile(ends[own], share, weights=weights[own], method="inverted_cdf")
+        for ends, share in ((starts, 0.3), (stops, 0.5))
+    )
+    leading = near & strong & ~own & (start - starts <= spans / 3) & (stops > start + spans[best] / 2)
+    first = starts[(own | leading) & strong].min()
+    start = max(starts[leading].min(initial=start), least)
+    if not passing[best] or (3 * start >= rows and merit[best] < merit.max() / 4):
+        stop = stops[(merit > merit[best] / 4) | (own & strong)].max()
+    if 3 * start < rows or passing[best]:
+        stop = starts[rivals[best] & (starts > start + _LEAST_AFTER)].min(initial=stop)
+    stop = max(stop, start + _LEAST_AFTER)
+    return max(min(first, start), least), start, rows if rows - stop < max((stop - start) / 4, 2) else stop
