@@ -73,7 +73,7 @@ def decide(
     changed = bool(own.any() or tests.traced.any())
     cleared = (tests.graph.error > 0) & (tests.graph.log_p > np.log(alpha / width))
     evidence = gather(study, tests)
-    weighed = Weighed(evidence, _probability(study, evidence) / (1 if changed else study.splits))
+    weighed = Weighed(evidence, _probability(study, evidence) * study.unusual)
     probability = weighed.probability if adjust is None else adjust(study, weighed)
 
     def chances(ranked: np.ndarray) -> list[np.ndarray]:

@@ -18,7 +18,7 @@ def read(data, environment=None, *, control=None, transform=None, context=(), **
         frame = _tables.read(data, environment, context=context, **options)
         notes = frame.notes
         whole = arranged(frame, design, generator := np.random.default_rng(0))
-        notes, roles, onset = notes + whole.notes, whole.roles, whole.onset
+        notes, roles = notes + whole.notes, whole.roles
         steps = _Steps(whole, design, generator, False)
         table = steps.table(steps.narrowed([])[0], notes)
     except InputError as error:
@@ -26,4 +26,4 @@ def read(data, environment=None, *, control=None, transform=None, context=(), **
         raise InputError(" ".join([str(error), *said])) from error
     warnings = tuple(one.text for one in sentences(notes))
     known = {key: getattr(frame, key) for key in ("source", "time_name", "groups")}
-    return SimpleNamespace(**vars(table), **known, roles=roles, onset=onset, warnings=warnings)
+    return SimpleNamespace(**vars(table), **known, roles=roles, warnings=warnings)

@@ -141,8 +141,11 @@ def _views(table: Table, name: Hashable) -> list[np.ndarray]:
 
 def _is_period(table: Table, name: Hashable) -> bool:
     """Whether each level is one stretch of a series that is split at an onset."""
-    codes = np.concatenate(table.context[name])
-    in_order = table.times is not None and table.times[0][-1] < table.times[1][0]
+    if table.times is None:
+        return False
+    order = np.argsort(np.concatenate(table.times), kind="stable")
+    codes = np.concatenate(table.context[name])[order]
+    in_order = np.count_nonzero(np.diff(table.layout.codes[order])) <= len(table.times)
     return bool(in_order and np.count_nonzero(np.diff(codes)) < len(np.unique(codes)))
 
 

@@ -135,8 +135,8 @@ class _Steps:
             for block in shown(blocks, "Surveying", self.progress):
                 table, roles = self.table(Panel(every, block), []), dict(whole.roles)
                 chosen = self.chosen or contexts.choose(table, roles)
-                table = normal.allow_for(contexts.allow_for(table, chosen, [])[0])[0]
-                self.survey.enter(table)
+                table = contexts.allow_for(table, chosen, [])[0]
+                self.survey.enter(table := normal.allow_for(table, whole.window, []).table)
                 self.priors |= zip(table.active, np.transpose(borrow(table)), strict=True)
 
         def sample() -> np.ndarray:
@@ -162,7 +162,8 @@ class _Steps:
         table, roles = self.ordered(self.table(panel, notes, last), notes), dict(whole.roles)
         chosen = self.chosen or contexts.choose(table, roles)
         table, precision, units = contexts.allow_for(table, chosen, notes, self.adjusted)
-        table, course = normal.allow_for(table)
+        table, kept, course, floor = normal.allow_for(table, whole.window, notes)
+        units = units and [own[part] for own, part in zip(units, kept, strict=True)]
         groups = graph.grouping(table, whole.groups, self.design.groups, notes)
         known = graph.relate(self.design.edges, table, groups, notes)
         blocks, observed = imputation.fill(table.values, self.generator)
@@ -179,14 +180,14 @@ class _Steps:
             precision,
             units,
             known,
-            whole.splits,
-            whole.onset,
             groups,
             roles,
             notes,
             Borrowed(*np.transpose([*priors])),
-            course=course,
-            folds=folds,
+            whole.window,
+            course,
+            floor,
+            folds,
         )
 
 

@@ -13,9 +13,13 @@ from litjax._locate.prepare.borrowing import Borrowed
 from litjax._locate.prepare.folds import Folds
 from litjax._locate.prepare.normal import Course
 from litjax._locate.prepare.table import Table
+from litjax._locate.prepare.window import Window
 from litjax._ranking import baseline
 from litjax._ranking.baseline import Baseline
 from litjax._ranking.evidence import KnownGraph
+
+
+_ODDS = 20.0  # Against a change that the control's own stretches would match for sure.
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,11 @@ class Study:
             covariates had to be estimated.
         units: For each environment, the unit of each row of `blocks`, or `None`.
         graph: What is known of the causes of `table.variables`. Relations omit those set aside.
-        splits: How many other splits into environments were tried to find this one.
-        onset: The time at which "after" starts, of the type of `table.times`.
         groups: From a variable to its group.
         roles: From each column of the input to its role.
         notes: What preparing dropped, changed or doubted.
         borrowed: What the other columns say of each one's spread.
-        end: The time of the last row of "after", or `None` if that is the last of all.
+        window: With an onset, the times of "after".
         course: With times and a control, every row beside what was expected of it.
         floor: `(compared, active)`, the least log p-value that the control's own stretches allow.
         folds: `(environments, active)`, of counts or shares with a depth. NaN for other columns.
@@ -48,16 +50,24 @@ class Study:
     precision: np.ndarray
     units: list[np.ndarray] | None
     graph: KnownGraph
-    splits: float
-    onset: Any
     groups: dict[Hashable, Hashable]
     roles: dict[Hashable, str]
     notes: list[Note]
     borrowed: Borrowed
-    end: Any = None
+    window: Window | None = None
     course: Course | None = None
     floor: np.ndarray | None = None
     folds: Folds | None = None
+
+    @property
+    def onset(self) -> Any:
+        """The time at which "after" starts, of the type of `table.times`."""
+        return self.window and self.window.onset
+
+    @property
+    def end(self) -> Any:
+        """That of its last row, or `None` if that is the last of all."""
+        return self.window and self.window.end
 
     @property
     def compared(self) -> list[int]:
@@ -68,6 +78,20 @@ class Study:
     def source(self) -> np.ndarray:
         """That of the table."""
         return self.table.source
+
+    def least_log_p(self, environments: list[int]) -> np.ndarray | float:
+        """The `floor` of a test among some environments."""
+        if self.floor is None:
+            return -np.inf
+        own = self.floor[np.isin(self.compared, environments)]
+        return (own.min(0) + np.log(len(own))).clip(max=0)
+
+    @property
+    def unusual(self) -> np.ndarray | float:
+        """`(compared, variables)`: the chance that a change is more than normal behaviour."""
+        if self.floor is None:
+            return 1.0
+        return self.expand(1 / (1 + _ODDS * np.exp(self.floor)), 0)
 
     def expand(self, values: np.ndarray, neutral: object) -> np.ndarray:
         """`(..., active)` to `(..., variables)`, with `neutral` for those that were set aside."""

@@ -12,12 +12,12 @@ from litjax._locate.prepare import counts, covariates, depth, presence, scaling
 from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.environments import Environments, arrange
 from litjax._locate.prepare.formulas import computed
-from litjax._locate.prepare.onset import SPLITS, find_onset
+from litjax._locate.prepare.earlier import without_zeros
+from litjax._locate.prepare.window import Window, find
 from litjax._locate.prepare.packed import Packed
 from litjax._locate.prepare.roles import VARIABLES, Cast, Columns, assign, having
 from litjax._tables import Frame
 
-_DITHER = 0.05  # The search takes a step without any noise for a single outlier.
 
 
 class Whole(NamedTuple):
@@ -39,8 +39,7 @@ class Whole(NamedTuple):
     bounds: Columns
     groups: dict[Hashable, Hashable]
     roles: dict[Hashable, str]
-    onset: Any
-    splits: float
+    window: Window | None
     notes: list[Note]
 
 
@@ -52,17 +51,21 @@ def arranged(
     order: Any = slice(None)
     notes: list[Note] = []
     if frame.labels is None:
-        layout, onset = Environments.of(["all"], [len(times)]), frame.onset
+        layout = Environments.of(["all"], [len(times)])
     else:
-        (order, layout), onset = arrange(frame.labels, design.control), None
+        order, layout = arrange(frame.labels, design.control)
     roles, columns, context = cast = assign(frame, design, order, layout, notes, progress)
     for new, old in presence.join_renamed(columns).items():
         roles[new] = "renamed"
         notes.append(Note("continued", (old,), f"as {new!r}"))
-    if frame.labels is None:
-        onset = times[_first_row(cast, design, times, generator)] if onset is None else onset
-        labels = pd.Categorical.from_codes((times >= onset).astype(int), ["before", "after"])
-        layout = arrange(labels, "before" if design.control is None else design.control)[1]
+    if times is not None:
+        without_zeros(columns, design.roles, notes)
+    window = _window(cast, design, frame, generator) if frame.labels is None else None
+    if window is not None:
+        labels = pd.Categorical.from_codes(window.holds(times).astype(int), ["before", "after"])
+        order, layout = arrange(labels, "before" if design.control is None else design.control)
+        for part in (columns, context):
+            part.update({name: column[order] for name, column in part.items()})
     present = presence.changed(columns, layout)
     for name in [name for name, column in columns.items() if not scaling.varies(column)]:
         roles[name] = "empty" if np.isnan(columns.pop(name)).all() else "constant"
@@ -89,8 +92,7 @@ def arranged(
         bounds={name: side[order] for name, side in frame.bounds.items()},
         groups=frame.groups,
         roles=roles,
-        onset=onset,
-        splits=SPLITS if frame.labels is None and frame.onset is None else 1,
+        window=window,
         notes=notes,
     )
 
@@ -104,10 +106,9 @@ def transformed(columns: Columns, design: Design, notes: list[Note]) -> None:
             columns[name] = scaling.TRANSFORMS[str(design.transform)](column.astype(float))
 
 
-def _first_row(
-    cast: Cast, design: Design, times: np.ndarray, generator: np.random.Generator
-) -> int:
-    """The first row of "after", sought in the series as the tests will see it."""
+def _window(cast: Cast, design: Design, frame: Frame, generator: np.random.Generator) -> Window:
+    """The rows of "after", sought in the series as the tests will see it."""
+    times: Any = frame.times
     rows = len(times)
     halves = Environments.of([0, 1], [rows // 2, rows - rows // 2], 0)
     varied = Packed({name: own for name, own in cast.measured.items() if scaling.varies(own)})
@@ -120,10 +121,8 @@ def _first_row(
         columns |= zip(
             parts.names, model.logs(parts.names, np.arange(rows), generator), strict=True
         )
-    for name, there in presence.changed(cast.measured, halves).items():
-        columns[name] = generator.normal(there, _DITHER)
-    if not columns or times[0] == times[-1]:
+    searched = [*columns.values(), *presence.patchy(cast.measured)]
+    if not searched or times[0] == times[-1]:
         raise InputError("No numeric column varies over time. Check `time` and `columns`.")
     known = {name: cast.context[name] for name in having(cast.roles, "covariate")}
-    row = find_onset(covariates.steadied(np.array([*columns.values()], float).T, known))
-    return max(row, int((times == times[0]).sum()))  # Rows of one time stay together.
+    return find(times, covariates.steadied(np.array(searched, float).T, known), frame.onset)

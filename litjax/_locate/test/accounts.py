@@ -150,8 +150,8 @@ def account(study: Study, group: list[int], residuals: Residuals, test: TestResu
 
     return Account(
         score=widened(test.score * np.sqrt(worth)),
-        log_p=widened(bonferroni(log_p, study.splits)),
-        strength=widened(bonferroni(test.log_p * worth, study.splits)),
+        log_p=np.maximum(widened(log_p), study.least_log_p(group)),
+        strength=widened(test.log_p * worth),
         kind=widened(test.kind, np.int8),
         shift=widened(sizes.shift * sizes.unit),
         error=widened(error),
