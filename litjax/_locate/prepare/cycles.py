@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 _DAYS = (24.0, 1440.0, 86_400.0, 86_400_000.0)  # A day, in the units that plain numbers may have.
-_FITTED = 0.7  # A cycle is fitted to this share of the rows, and must predict the rest.
-_BETTER = 0.85  # It must leave no more than this share of the error there.
+_BETTER = 0.75  # A cycle that is fitted to half of the rows leaves this share of the other's error.
 _STEADY = 4.0  # Student's t of the rises between eighths of the rows, which make a trend.
 _SAMPLED = 10_000  # Rows.
 
@@ -42,39 +41,44 @@ def _slopes(clock: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _cycles(
     clock: np.ndarray, rows: np.ndarray, known: np.ndarray, days: tuple[float, ...]
 ) -> np.ndarray:
-    """For each column, the sum of waves that best predicts the last `rows` from the first."""
-    own, split = clock[rows], int(_FITTED * len(rows))
+    """For each column, the sum of waves that best predicts each half of the `rows` from the other."""
+    own, split = clock[rows], len(rows) // 2
     line = np.vander((own - own.mean()) / own.std(), 2)
 
-    def error(design: np.ndarray) -> np.ndarray:
-        left = known[split:] - design[split:] @ _solved(design[:split], known[:split])
-        return np.abs(left - left.mean(0)).mean(0)
+    halves = slice(split), slice(split, None)
 
-    least = _BETTER * np.minimum(error(line), error(line[:, 1:]))
+    def error(design: np.ndarray) -> np.ndarray:
+        errors = []
+        for fitted, tried in (halves, halves[::-1]):
+            left = known[tried] - design[tried, 2:] @ _solved(design[fitted], known[fitted])[2:]
+            errors.append(np.abs(left - line[tried] @ _solved(line[tried], left)).mean(0))
+        return np.array(errors)
+
+    plain, least = error(line).clip(1e-30), np.full(known.shape[1], _BETTER)
     found, step = np.zeros((len(clock), known.shape[1]), known.dtype), np.median(np.diff(own))
     periods = [*days, _period(own, known - line @ _solved(line, known), step)]
     for frequencies in _frequencies(periods, step, split * step):
         design = np.hstack([line, _waves(own, frequencies)])
-        errors = error(design)
-        if (better := errors < least).any():
+        errors = (error(design) / plain).max(0)
+        if (better := (errors < least) & (errors > 0)).any():
             found[:, better] = _waves(clock, frequencies) @ _solved(design, known[:, better])[2:]
-            least = np.minimum(least, errors)
+            least = np.minimum(least, 0.95 * errors)
     return found
 
 
 def _period(clock: np.ndarray, left: np.ndarray, step: float) -> float:
-    """That of the sharpest peak in the columns' spectra, among those that come four times."""
+    """That of the sharpest peak in the columns' spectra, among those that come five times."""
     places = ((clock - clock[0]) / step).round().astype(int)
     near = places < 2 * len(places)
     grid = np.zeros((places[near][-1] + 1, left.shape[1]), np.float32)
     grid[places[near]] = (left / left.std(0).clip(1e-30))[near]
 
     def power(columns: np.ndarray, fine: int) -> np.ndarray:
-        return np.abs(np.fft.rfft(columns, fine * len(grid), axis=0)[4 * fine :]) ** 2
+        return np.abs(np.fft.rfft(columns, fine * len(grid), axis=0)[5 * fine :]) ** 2
 
     sharpest = np.argsort(power(grid, 1).max(0, initial=0))[-8:]
     peaks = (power(grid[:, sharpest], 32) ** 2).sum(1)
-    return step * len(grid) / (4 + peaks.argmax() / 32) if len(peaks) else np.inf
+    return step * len(grid) / (5 + peaks.argmax() / 32) if len(peaks) else np.inf
 
 
 def _frequencies(periods: list[float], step: float, span: float) -> Iterator[np.ndarray]:

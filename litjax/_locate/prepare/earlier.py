@@ -7,7 +7,7 @@ import numpy as np
 from litjax._core.notes import Note
 from litjax._locate.prepare.roles import Columns
 
-_RARE = 4  # What a column does more often than this is its habit.
+_RARE = 3  # What a column does more often than this is its habit.
 _FAR = 2.5  # Times as far as its habit, and as the table's other columns often go.
 _MOST = 1 / 3  # Of the control's rows.
 
@@ -36,7 +36,7 @@ def _habit(sizes: np.ndarray) -> np.ndarray:
     """Each column's largest size away from its few largest."""
     rows = np.arange(len(sizes))[:, None]
     for _ in range(_RARE):
-        sizes = sizes * (np.abs(rows - sizes.argmax(0)) > len(sizes) / 16)
+        sizes = sizes * (np.abs(rows - sizes.argmax(0)) > len(sizes) / 12)
     return sizes.max(0)
 
 

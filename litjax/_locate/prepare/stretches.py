@@ -1,55 +1,104 @@
 """How unusual a change is beside the control's own stretches.
 
 Each contrast is measured in the control's contrasts of its width. Their tail is Student's, as heavy
-as it must be to account for the surprises that parts of the control hold for the rest of it.
+as it must be to account for the surprise that a quarter of the control holds for the rest of it.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtr, stdtrit
 
 from litjax._locate.prepare.contrasts import scales, views
 
 _RECORD = 3.5  # The control's largest contrast counts as no more than these many deviations.
-_PARTS, _OFTEN = 16, 0.75  # The control's parts, and the quantile of their surprises.
 _KINK = 10.0  # Chi-squared, by which a step or a ramp must fit better than a smooth curve.
+_SPIKY = 12.0  # With fewer degrees of freedom than this, spikes come unprompted.
 _FREEDOMS = np.geomspace(1000, 1, 40)
 
 
-def log_p(
-    control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: int = 0
-) -> np.ndarray:
+def log_p(control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: int) -> np.ndarray:
     """For each column, the log chance of as large a change in as many normal rows.
 
-    `window` follows `control`, and was chosen after a look at `tried` more rows.
+    `window` follows `control`, and was chosen after a look at `tried` more rows. A column must
+    pass its own record, and some column must pass the tail of all.
     """
-    rows, columns = control.shape
-    values, grains = views(np.vstack([control, window]), grains, rows)
-    variances: list[np.ndarray] = []
-    chances, heavy = [], np.inf
-    curve = _curve(values, rows)
-    for width, before, after in scales(np.hstack([values, curve]), min(rows, len(window))):
-        sizes, bends = np.split((after - before).astype(float), 2, axis=1)
-        split = max(rows - 2 * width + 1, 0)
-        own, new = np.abs(sizes[:split]), np.minimum(abs(sizes[split:]), abs(sizes - bends)[split:])
-        least = (grains / 8.0) ** 2 + 1e-30
-        if variances:  # Wide contrasts are few, so they are held to the growth of narrow ones.
-            span = min(len(variances) - 1, 2)
-            growth = (variances[-1] / variances[-1 - span]) ** (1 / span) if span else 2.0
-            least = variances[-1] * np.minimum(growth, 4) ** (0.5 if 8 * width <= rows else 1)
-        variance, freedom = least, min(rows, 3 * rows / width)
-        if width == 1 or 8 * width <= rows:
-            variance = np.maximum((own**2).mean(0), least)
-        variances.append(variance)
-        if (parts := min(_PARTS, rows // (4 * width))) >= 4:
-            heavy = _freedom(own, least, parts, width)
-        size, record = new.max(0), np.maximum(own.max(0, initial=0) / _RECORD, variance**0.5)
-        tail = np.maximum(
-            stdtr(min(heavy, freedom), -size / variance**0.5), stdtr(freedom, -size / record)
-        )
-        chances.append(2 * tail * _count(len(window) + tried, width))
-    global DEBUG; DEBUG=np.array(chances),rows,len(window),columns
-    chance = np.reshape(chances, (-1, columns))
-    return np.log((chance.min(0) * len(chance)).clip(1e-300, 1))
+    (rows, columns), values = control.shape, np.vstack([control, window])
+    parts = np.array_split(control, np.clip(rows // 12, 1, 8))
+    resting = np.any([np.ptp(part, axis=0) == 0 for part in parts], axis=0)
+    steps = np.sort(np.abs(np.diff(values, axis=0)), axis=0)
+    usual = steps[-1 - np.count_nonzero(steps, axis=0) // 2, np.arange(columns)]
+    values, grains = views(values, np.maximum(grains, resting * usual), rows)
+    normal = _Normal(values[:rows], grains, np.resize(resting, len(grains)))
+    if normal.heavy.min() < _SPIKY:
+        first = rows + 4 * (tried < rows / 4)
+        values[first:] = _lasting(values, first, np.ptp(values[:rows], axis=0) / 2)
+    chances = []
+    for width, before, after in scales(np.hstack([values, _curve(values, rows)]), min(rows, len(window))):
+        sizes, bends = np.split((after - before)[max(rows - 2 * width + 1, 0) :], 2, axis=1)
+        size = np.minimum(abs(sizes), abs(sizes - bends)).max(0)
+        chances.append(2 * normal.tails(size, width) * _count(len(window) + tried, width))
+    own, shared = np.stack(chances, axis=1).reshape(2, -1, columns).astype(float)
+    global DEBUG; DEBUG=np.array(chances).max(1),rows,len(window),columns,np.resize(resting, len(grains)),normal.heavy
+    chance = np.maximum(own.min(0), np.maximum(own, shared).min()) * len(own)
+    return np.log(chance.clip(1e-300, 1))
+
+
+class _Normal:
+    """The control's contrasts, taken one width after another from the narrowest.
+
+    `variances` has `(5, views)` for each width: without each quarter of the rows, and of all.
+    """
+
+    def __init__(self, control: np.ndarray, grains: np.ndarray, resting: np.ndarray) -> None:
+        self.rows, self.grains, self.resting = len(control), grains.astype(float), resting
+        self.scales = scales(control, len(control) / 2)
+        self.variances: list[np.ndarray] = []
+        self.heavy = np.full(len(grains), np.inf)
+        self._widen(1)
+
+    def tails(self, size: np.ndarray, width: int) -> np.ndarray:
+        """`(2, views)`: the chance of a contrast of `size`, by its own record and by all views."""
+        if width > 1:
+            self._widen(width)
+        spread = self.variances[-1][-1] ** 0.5
+        # Few wide contrasts are enough, if the narrow ones have shown that a column settles.
+        growth = np.maximum(self._growth()[-1], np.quantile(self._growth()[-1], 0.85))
+        freedom = np.minimum(self.rows, 1.5 * self.rows / width * (4 / growth) ** 2)
+        own = stdtr(freedom, -size / np.maximum(spread, self.record / _RECORD))
+        return np.array([own, stdtr(self.heavy.clip(max=1000), -size / spread)])
+
+    def _growth(self) -> np.ndarray:
+        """Of the variance, from one width to the next: 1 in plain noise, and 4 in a random walk."""
+        recent = self.variances[-3:]
+        ratio = (recent[-1] / recent[0]) ** (1 / (len(recent) - 1)) if recent[1:] else 0 * recent[0] + 2
+        return ratio.clip(1, 4)
+
+    def _widen(self, width: int) -> None:
+        least = (self.grains / 12) ** 2 * np.where(self.resting, width, 1) + np.full((5, 1), 1e-60)
+        _, before, after = next(self.scales, (0, least[:0], least[:0]))
+        sizes = np.abs(after - before).astype(float)
+        if self.variances:
+            least = np.maximum(least, self.variances[-1] * self._growth() ** (0.8 * (8 * width > self.rows)))
+        self.record = sizes.max(0, initial=0)
+        if len(sizes) < 8 or 8 * width > self.rows:
+            self.variances.append(np.maximum(least, (sizes**2).sum(0) / max(len(sizes), 1)))
+            return
+        starts = np.arange(4) * len(sizes) // 4
+        squares = np.add.reduceat(sizes**2, starts) / len(sizes)
+        total = squares.sum(0)
+        self.variances.append(np.maximum(np.vstack([(total - squares) * 4 / 3, total]), least))
+        surprises = (np.maximum.reduceat(sizes, starts) / self.variances[-1][:4] ** 0.5).max(0)
+        for kind in (self.resting, ~self.resting) if self.rows >= 16 * width else ():
+            if kind.any():  # Columns that rest for a while have surprises of their own.
+                typical = -stdtrit(_FREEDOMS, _TYPICAL / kind.sum() / _count(len(sizes), width))
+                self.heavy[kind] = np.interp(surprises[kind].max(), typical, _FREEDOMS)
+
+
+def _lasting(values: np.ndarray, first: int, reach: np.ndarray) -> np.ndarray:
+    """The rows from `first` on, with spikes cut to within `reach` of the rows around them."""
+    padded = np.pad(values, ((3, 3), (0, 0)), "reflect")
+    middle = np.sort(sliding_window_view(padded, 7, axis=0)[first:])[..., 3]
+    return values[first:].clip(middle - reach, middle + reach)
 
 
 def _curve(values: np.ndarray, start: int) -> np.ndarray:
@@ -67,12 +116,4 @@ def _count(rows: float, width: int) -> float:
     return rows / max(width / 2, 1)
 
 
-def _freedom(sizes: np.ndarray, least: np.ndarray, parts: int, width: int) -> float:
-    """The degrees of freedom at which each part's largest contrast, in any column, is typical."""
-    starts = np.arange(parts) * len(sizes) // parts
-    squares = np.add.reduceat(sizes**2, starts)
-    others = (squares.sum(0) - squares) / (len(sizes) * (1 - 1 / parts))
-    surprises = (np.maximum.reduceat(sizes, starts) / np.maximum(others, least) ** 0.5).max(1)
-    count = sizes.shape[1] * _count(len(sizes) / parts, width)
-    typical = -stdtrit(_FREEDOMS, -np.log(_OFTEN) / 2 / count)
-    return float(np.interp(np.quantile(surprises, _OFTEN), typical, _FREEDOMS))
+_TYPICAL=0.35

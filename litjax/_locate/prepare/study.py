@@ -91,7 +91,9 @@ class Study:
         """`(compared, variables)`: the chance that a change is more than normal behaviour."""
         if self.floor is None:
             return 1.0
-        return self.expand(1 / (1 + _ODDS * np.exp(self.floor)), 0)
+        chance = np.exp(self.floor)
+        chance = np.maximum(chance, chance.min(1, keepdims=True) * chance.shape[1]).clip(max=1)
+        return self.expand(1 / (1 + _ODDS * chance), 0)
 
     def expand(self, values: np.ndarray, neutral: object) -> np.ndarray:
         """`(..., active)` to `(..., variables)`, with `neutral` for those that were set aside."""
