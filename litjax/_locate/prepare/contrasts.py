@@ -22,7 +22,9 @@ def held(values: np.ndarray) -> np.ndarray:
 def grain(values: np.ndarray, level: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """The least step that counts, in each column, given its `level` and the `usual` rows."""
     steps = np.abs(np.diff(values, axis=0))
-    still = (steps[usual[1:]] == 0).sum(0) >= usual[1:].sum() / 2
+    still = (
+        10 * steps[usual[1:]] <= np.subtract(*np.quantile(values[usual], [0.75, 0.25], axis=0))
+    ).sum(0) >= usual[1:].sum() / 2
     least = np.where(steps > 0, steps, np.inf).min(0)
     return np.maximum(np.nan_to_num(least, posinf=1), still * _NEGLIGIBLE * np.abs(level))
 

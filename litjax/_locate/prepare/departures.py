@@ -34,7 +34,9 @@ def departures(times: np.ndarray, values: np.ndarray, hint: int | None) -> Depar
     surprises, widths = _surprises(tamed, grains)
     if len(grains) > 2 * columns:  # One column's change shows in many others that are given it.
         given = surprises[:, 2 * columns :]
-        given *= (given == given.max(1, keepdims=True)) & (given > surprises[:, : 2 * columns].max(1, keepdims=True))
+        given *= (given == given.max(1, keepdims=True)) & (
+            given > surprises[:, : 2 * columns].max(1, keepdims=True)
+        )
     weights = np.log1p(np.minimum(surprises / _CHANCE, 1e3) ** 6) * (surprises > _CLEAR)
     favour = 1 if hint is None else (4 + abs(places - hint)[:, None]) ** -0.25
     found = []

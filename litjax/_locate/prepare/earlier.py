@@ -50,7 +50,7 @@ def without_zeros(columns: Columns, stated: Container[Hashable], notes: list[Not
             continue
         low, middle = np.quantile(rest, [0.02, 0.5])
         # Zeros that begin only late in the series are the fault itself.
-        if low > middle - low > 0 and edges[0] < len(column) / 4:
+        if low > middle - low > 0 and edges[0] < len(column) / 2:
             zero[zero] = np.repeat(lengths <= 4 * np.median(lengths), lengths)
             columns[name] = np.where(zero, np.nan, column)
             notes.append(Note("zeros", (name,)))

@@ -11,7 +11,7 @@ from litjax._locate.prepare.table import Table
 from litjax._locate.prepare.window import Window
 
 _RECENT = 32  # The fewest rows whose median gives a wandering column's level.
-_BETTER = 0.7  # That level must leave no more than this share of the error.
+_BETTER = 0.9  # That level must leave no more than this share of the error.
 
 
 class Course(NamedTuple):
@@ -61,7 +61,7 @@ def allow_for(table: Table, window: Window | None, notes: list[Note]) -> Adjuste
 
     def fit(usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         waves, line = cycles.predicted(times, filled, usual)
-        return waves, waves + line + _wandering(filled - waves - line, usual, compared, length)
+        return waves, waves + line + _wandering(filled - waves - line, trusted, compared, length)
 
     usual, (waves, expected) = trusted.copy(), fit(trusted)
     usual[trusted] = ~earlier.incidents((filled - expected)[trusted], grains)

@@ -13,6 +13,7 @@ from litjax._locate.prepare.contrasts import scales, views
 _RECORD = 3.5  # The control's largest contrast counts as no more than these many deviations.
 _KINK = 10.0  # Chi-squared, by which a step or a ramp must fit better than a smooth curve.
 _SPIKY = 12.0  # With fewer degrees of freedom than this, spikes come unprompted.
+_TYPICAL = np.log(2) / 2  # The largest of n values is mostly about where each tail holds this / n.
 _FREEDOMS = np.geomspace(1000, 1, 40)
 
 
@@ -25,20 +26,20 @@ def log_p(control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: in
     (rows, columns), values = control.shape, np.vstack([control, window])
     parts = np.array_split(control, np.clip(rows // 12, 1, 8))
     resting = np.any([np.ptp(part, axis=0) == 0 for part in parts], axis=0)
-    steps = np.sort(np.abs(np.diff(values, axis=0)), axis=0)
-    usual = steps[-1 - np.count_nonzero(steps, axis=0) // 2, np.arange(columns)]
-    values, grains = views(values, np.maximum(grains, resting * usual), rows)
+    jumps = np.abs(np.diff(values, axis=0)).max(0)
+    values, grains = views(values, np.maximum(grains, resting * jumps), rows)
     normal = _Normal(values[:rows], grains, np.resize(resting, len(grains)))
     if normal.heavy.min() < _SPIKY:
         first = rows + 4 * (tried < rows / 4)
         values[first:] = _lasting(values, first, np.ptp(values[:rows], axis=0) / 2)
     chances = []
-    for width, before, after in scales(np.hstack([values, _curve(values, rows)]), min(rows, len(window))):
+    for width, before, after in scales(
+        np.hstack([values, _curve(values, rows)]), min(rows, len(window))
+    ):
         sizes, bends = np.split((after - before)[max(rows - 2 * width + 1, 0) :], 2, axis=1)
         size = np.minimum(abs(sizes), abs(sizes - bends)).max(0)
         chances.append(2 * normal.tails(size, width) * _count(len(window) + tried, width))
     own, shared = np.stack(chances, axis=1).reshape(2, -1, columns).astype(float)
-    global DEBUG; DEBUG=np.array(chances).max(1),rows,len(window),columns,np.resize(resting, len(grains)),normal.heavy
     chance = np.maximum(own.min(0), np.maximum(own, shared).min()) * len(own)
     return np.log(chance.clip(1e-300, 1))
 
@@ -64,13 +65,18 @@ class _Normal:
         # Few wide contrasts are enough, if the narrow ones have shown that a column settles.
         growth = np.maximum(self._growth()[-1], np.quantile(self._growth()[-1], 0.85))
         freedom = np.minimum(self.rows, 1.5 * self.rows / width * (4 / growth) ** 2)
-        own = stdtr(freedom, -size / np.maximum(spread, self.record / _RECORD))
+        own = stdtr(
+            np.maximum(freedom, 30 * self.resting),
+            -size / np.maximum(spread, self.record / _RECORD),
+        )
         return np.array([own, stdtr(self.heavy.clip(max=1000), -size / spread)])
 
     def _growth(self) -> np.ndarray:
         """Of the variance, from one width to the next: 1 in plain noise, and 4 in a random walk."""
         recent = self.variances[-3:]
-        ratio = (recent[-1] / recent[0]) ** (1 / (len(recent) - 1)) if recent[1:] else 0 * recent[0] + 2
+        ratio = (
+            (recent[-1] / recent[0]) ** (1 / (len(recent) - 1)) if recent[1:] else 0 * recent[0] + 2
+        )
         return ratio.clip(1, 4)
 
     def _widen(self, width: int) -> None:
@@ -78,7 +84,9 @@ class _Normal:
         _, before, after = next(self.scales, (0, least[:0], least[:0]))
         sizes = np.abs(after - before).astype(float)
         if self.variances:
-            least = np.maximum(least, self.variances[-1] * self._growth() ** (0.8 * (8 * width > self.rows)))
+            least = np.maximum(
+                least, self.variances[-1] * self._growth() ** (0.8 * (8 * width > self.rows))
+            )
         self.record = sizes.max(0, initial=0)
         if len(sizes) < 8 or 8 * width > self.rows:
             self.variances.append(np.maximum(least, (sizes**2).sum(0) / max(len(sizes), 1)))
@@ -114,6 +122,3 @@ def _curve(values: np.ndarray, start: int) -> np.ndarray:
 def _count(rows: float, width: int) -> float:
     """The independent contrasts that so many overlapping ones are worth."""
     return rows / max(width / 2, 1)
-
-
-_TYPICAL=0.35

@@ -18,7 +18,6 @@ from litjax._ranking import baseline
 from litjax._ranking.baseline import Baseline
 from litjax._ranking.evidence import KnownGraph
 
-
 _ODDS = 20.0  # Against a change that the control's own stretches would match for sure.
 
 

@@ -10,14 +10,13 @@ from litjax._core.errors import InputError, listing
 from litjax._core.notes import Note
 from litjax._locate.prepare import counts, covariates, depth, presence, scaling
 from litjax._locate.prepare.design import Design
+from litjax._locate.prepare.earlier import without_zeros
 from litjax._locate.prepare.environments import Environments, arrange
 from litjax._locate.prepare.formulas import computed
-from litjax._locate.prepare.earlier import without_zeros
-from litjax._locate.prepare.window import Window, find
 from litjax._locate.prepare.packed import Packed
 from litjax._locate.prepare.roles import VARIABLES, Cast, Columns, assign, having
+from litjax._locate.prepare.window import Window, find
 from litjax._tables import Frame
-
 
 
 class Whole(NamedTuple):

@@ -81,14 +81,20 @@ def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int,
     near &= distance <= 3 + (rows / 25 + spans / 3) / (1 + rivals @ (weights / support)) ** 2
     if not near.any():
         start = rows // 2 if hint is None else hint
-        return start, start, starts[(starts > start) & (3 * start < rows) & passing].min(initial=rows)
+        return (
+            start,
+            start,
+            starts[(starts > start) & (3 * start < rows) & passing].min(initial=rows),
+        )
     best = (near * merit / (2 + distance)).argmax()
     own, strong = together[best], weights > 0.6 * weights[together[best]].max()
     start, stop = (
         np.quantile(ends[own], share, weights=weights[own], method="inverted_cdf")
         for ends, share in ((starts, 0.3), (stops, 0.5))
     )
-    leading = near & strong & ~own & (start - starts <= spans / 3) & (stops > start + spans[best] / 2)
+    leading = (
+        near & strong & ~own & (start - starts <= spans / 3) & (stops > start + spans[best] / 2)
+    )
     first = starts[(own | leading) & strong].min()
     start = max(starts[leading].min(initial=start), least)
     if not passing[best] or (3 * start >= rows and merit[best] < merit.max() / 4):
@@ -96,4 +102,8 @@ def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int,
     if 3 * start < rows or passing[best]:
         stop = starts[rivals[best] & (starts > start + _LEAST_AFTER)].min(initial=stop)
     stop = max(stop, start + _LEAST_AFTER)
-    return max(min(first, start), least), start, rows if rows - stop < max((stop - start) / 4, 2) else stop
+    return (
+        max(min(first, start), least),
+        start,
+        rows if rows - stop < max((stop - start) / 4, 2) else stop,
+    )
