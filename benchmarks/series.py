@@ -6,6 +6,7 @@ and the other columns stand by.
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def case(
     rng: Generator, own: pd.DataFrame, alert: int | None, hit: str = "", lag: int = 0, step: int = 1
 ) -> Case:
     """The table in which effects follow after `lag` rows of `step` minutes."""
-    for cause, effect in zip(CHAIN, CHAIN[1:], strict=False):
+    for cause, effect in pairwise(CHAIN):
         own[effect] += rng.uniform(0.8, 1.2) * own[cause].shift(lag, fill_value=0)
     frame = own * rng.lognormal(size=own.shape[1]) + rng.uniform(20, 100, own.shape[1])
     time = pd.date_range("2025-03-01", periods=len(own), freq=f"{step}min")

@@ -55,7 +55,7 @@ def views(values: np.ndarray, grains: np.ndarray, fitted: int) -> tuple[np.ndarr
 def scales(values: np.ndarray, widest: float) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Widths that double, with the sums over so many rows before and from each row.
 
-    Both start at row `width`. Their difference has the variance of one row, if rows are independent.
+    Both start at row `width`. With independent rows, their difference varies like one row.
     """
     width, sums = 1, values * 0.5**0.5
     while width <= max(widest, 1) and len(sums) > width:

@@ -41,7 +41,7 @@ def _slopes(clock: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _cycles(
     clock: np.ndarray, rows: np.ndarray, known: np.ndarray, days: tuple[float, ...]
 ) -> np.ndarray:
-    """For each column, the sum of waves that best predicts each half of the `rows` from the other."""
+    """For each column, the waves that best predict each half of the `rows` from the other."""
     own, split = clock[rows], len(rows) // 2
     line = np.vander((own - own.mean()) / own.std(), 2)
 

@@ -110,7 +110,7 @@ def _lasting(values: np.ndarray, first: int, reach: np.ndarray) -> np.ndarray:
 
 
 def _curve(values: np.ndarray, start: int) -> np.ndarray:
-    """A cubic through all rows, as in part of a long cycle. 0 where a change at `start` fits better."""
+    """A cubic, as in part of a long cycle, or 0 where a change at `start` fits better."""
     place = np.linspace(-1, 1, len(values))
     since = (place - place[start]).clip(0)
     designs = np.vander(place, 4), np.array([place**0, since, place >= place[start]]).T
