@@ -33,7 +33,7 @@ class Spread(NamedTuple):
 def within(blocks: Sequence[np.ndarray], worth: np.ndarray) -> Spread:
     """That of blocks `(rows, variables)` about their own means. `worth` has a row for each."""
     rows = np.array([len(block) for block in blocks])
-    squares = sum(len(block) * block.var(0, np.float64) for block in blocks)
+    squares = rows @ [block.var(0, np.float64) for block in blocks]
     return Spread(squares / max((rows - 1).sum(), 1), (rows[:, None] * worth - 1).clip(0).sum(0))
 
 

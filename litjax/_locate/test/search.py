@@ -104,10 +104,10 @@ def _run(
     blocks = [study.blocks[d][rows][:, columns] for d, rows in zip(chosen, kept, strict=True)]
     method = find(name, options.latents)
     if method.runs_on_numpy:
-        control = study.table.control
-        long = control is not None and len(study.blocks[control]) >= FEW
-        rows = tiling.pack(blocks)._replace(control=chosen.index(control) if long else None)
-        fit = method.run(rows, None, options)
+        packed, control = tiling.pack(blocks), study.table.control
+        if control is not None and len(study.blocks[control]) >= FEW:
+            packed = packed._replace(control=chosen.index(control))
+        fit = method.run(packed, None, options)
     else:
         import jax
 

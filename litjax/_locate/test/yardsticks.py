@@ -74,7 +74,7 @@ class Yardsticks(NamedTuple):
         time = _time(blocks, 1)
         time /= (1 - (time - 1) / max(rows - 1, 1)).clip(1 / rows)  # A spread misses slow parts.
         walk = sum(map(len, blocks))  # What a random walk has, which no short series rules out.
-        time = np.minimum(time, walk) if study.table.times is None else walk
+        time = np.where(study.table.times is None, np.minimum(time, walk), walk)
         prior = moderated.Spread(study.borrowed.variance, study.borrowed.df)
         return moderated.assess_few(blocks, place, prior, worth, time)
 
