@@ -62,7 +62,8 @@ def _cells(report: Record, entry: Entry) -> dict[str, str]:
 def facts(report: Record) -> list[tuple[str, str]]:
     """What else bears on the answer, as headings with their sentences."""
     quiet = [at for at, finding in report.by_environment.items() if not finding.candidates]
-    movers = (name for name in report.marginal_ranking if name in report.explained)
+    movers = [name for name in report.marginal_ranking if name in report.explained]
+    movers.sort(key=lambda name: report.explained[name][0] not in report.candidates)
     followers = (f"{name} (by {listed(report.explained[name], 2)})" for name in movers)
     verdicts = dict(zip(report.variables, report._columns["verdict"], strict=True))
     rest = (name for name in report.marginal_ranking if verdicts[name] == "moved")
@@ -138,7 +139,9 @@ def window(report: Record) -> list[tuple[str, str]]:
 
 def _moment(time: Any) -> str:
     """A time, with its zone if it is a date."""
-    return f"{time:.15g}" if isinstance(time, Real) else f"{time.floor('ms')} UTC"
+    if isinstance(time, Real):
+        return f"{time:.15g}"
+    return time.isoformat(" ", "milliseconds").removesuffix(".000") + " UTC"
 
 
 def provenance(report: Record) -> list[tuple[str, str]]:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 # A long name may break after a separator.
-_PIECES = re.compile(r".*?\S{14}(?:[_:/@]+|\.(?=\D))|.+")
+_PIECES = re.compile(r".*?\S{4}[_:/@.]+(?=[^\W\d]\S{9})|.+")
 
 
 def render(template: str, **values: Any) -> str:

@@ -14,7 +14,7 @@ _FOLLOWERS = 3
 
 def reason(finding: Finding, name: Hashable) -> str:
     """Such as "rose from 20 to 35, which nothing else explains; api, web followed"."""
-    row, followers = finding._row(name), _followers(finding, name)
+    row, followers = finding._row(name), followers_of(finding, name)
     followed = f"; {listed(followers, _FOLLOWERS)} followed" if followers else ""
     if row["kind"] == "presence":
         state = "missing" if row["shift"] < 0 else "present"
@@ -64,7 +64,7 @@ def _own(row: dict[str, Any], predictor: Hashable | None) -> str:
     return "which nothing else explains"
 
 
-def _followers(finding: Finding, name: Hashable) -> list[Hashable]:
+def followers_of(finding: Finding, name: Hashable) -> list[Hashable]:
     """The variables that it explains, then those that they explain, and so on."""
     found, seen = [name], {name}
     for cause in found:

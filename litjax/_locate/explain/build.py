@@ -13,6 +13,7 @@ from litjax._locate.explain.findings import Namer, rounded
 from litjax._locate.prepare.study import Study
 from litjax._locate.test.testing import Tests
 from litjax.report import Finding, Report, view, wording
+from litjax.report.reasons import followers_of
 from litjax.report.stored import plain
 
 _LIKELIEST = 3
@@ -37,8 +38,9 @@ def build(
     movement = np.where(namer.everywhere.rows > 0, namer.everywhere.movement, np.nan)
     flagged = view.flagged(overall, findings, peaks)
     leaders = view.by_strength(flagged)
-    if len(findings) == 1:  # The likeliest of the rest are worth a look too.
-        rest = (overall._positions[name] for name in overall.ranking[:_LIKELIEST])
+    if len(findings) == 1:  # With what followed the first, or else the best places to look.
+        others = followers_of(overall, leaders[0].name) if leaders else overall.ranking
+        rest = (overall._positions[name] for name in others[:_LIKELIEST])
         leaders += (view.Entry(compared[0], position, 0, overall) for position in rest)
     discarded = options["onset"] == "auto" and not decision.changed
     targets = study.pool(decision.verdicts.targets) > 0

@@ -31,9 +31,8 @@ def collect(
 ) -> Iterator[Note]:
     """`targets` is `bool[compared + 1, active]`, and `options` are the keywords that were given."""
     table, labels = study.table, study.table.environments
-    status = Status(int(tests.search.fit.solution.status))
-    if study.raw.alone.flat.any():  # A column that only steps is singular, and no fault.
-        status &= ~Status.SINGULAR
+    # Flat and redundant columns are ordinary in a table, and the searches allow for them.
+    status = Status(int(tests.search.fit.solution.status)) & ~Status.SINGULAR
     yield from (Note("said", detail=message) for message in status.messages)
     yield from (Note("failed", detail=repr(labels[d])) for d in tests.failed)
     if decision.opposed.any():
