@@ -6,7 +6,8 @@ import numpy as np
 
 from litjax import InputError, _tables
 from litjax._locate.prepare.design import Design
-from litjax._locate.prepare.steps import _Steps
+from litjax._locate.prepare.narrowing import Panel
+from litjax._locate.prepare.supply import Supply
 from litjax._locate.prepare.whole import arranged
 from litjax.report.wording import sentences
 
@@ -19,8 +20,9 @@ def read(data, environment=None, *, control=None, transform=None, context=(), **
         notes = frame.notes
         whole = arranged(frame, design, generator := np.random.default_rng(0))
         notes, roles = notes + whole.notes, whole.roles
-        steps = _Steps(whole, design, generator, False)
-        table = steps.table(steps.narrowed([])[0], notes)
+        used = np.flatnonzero([name in whole.columns for name in whole.variables])
+        panel = Panel(np.arange(len(whole.layout.sizes)), used)
+        table = Supply(whole, design, generator).table(panel, notes)
     except InputError as error:
         said = [one.text for one in sentences(getattr(error, "notes", notes))]
         raise InputError(" ".join([str(error), *said])) from error

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ def _pooled(findings: list[Report]) -> tuple[Finding, np.ndarray]:
     )
     order = np.lexsort([-columns["score"], -columns["probability"]])
     ranking = first.ranking if len(findings) == 1 else tuple(first.variables[i] for i in order)
-    lists = {}
+    lists: dict[str, Any] = {}
     for key in ("targets", "certain", "candidates"):
         named = {name for own in findings for name in getattr(own, key)}
         lists[key] = tuple(name for name in ranking if name in named)
@@ -93,8 +94,14 @@ def _pooled(findings: list[Report]) -> tuple[Finding, np.ndarray]:
         for name, others in own.explained.items()
         if speaker[first._positions[name]] == panel
     }
-    shared = {"variables": first.variables, "groups": first.groups, "ranking": ranking}
-    return Finding(**shared, **lists, explained=explained, _columns=columns), speaker
+    return Finding(
+        first.variables,
+        **lists,
+        ranking=ranking,
+        explained=explained,
+        groups=first.groups,
+        _columns=columns,
+    ), speaker
 
 
 def _completed(finding: Finding, survey: Survey, cuts: np.ndarray) -> Finding:

@@ -14,6 +14,7 @@ from litjax._locate.prepare.environments import Environments
 from litjax._locate.prepare.packed import Packed
 
 _BLOCK = 2**19  # Values that are worked on at a time. They fit the processor's cache.
+_SCARCE = 10
 _COMMON = 0.25  # The quantile of the rows' depths to which all are brought.
 
 
@@ -60,6 +61,12 @@ class Counts:
     def dispersion(self) -> np.ndarray:
         """`(parts,)`, between rows."""
         return folds.dispersion(self.rates, self.rates.rows, self.parts.counts).variance
+
+    def scarce(self) -> set[Hashable]:
+        """The columns with too few counts in all to show a change."""
+        totals = np.nansum(self.means * self.layout.sizes[:, None], 0)
+        few = np.flatnonzero(totals < min(_SCARCE, totals.max()) * self.parts.counts)
+        return {self.parts.names[position] for position in few}
 
     def compare(self) -> folds.Folds:
         """Each environment's fold changes."""

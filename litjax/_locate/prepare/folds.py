@@ -137,8 +137,6 @@ def _contrast(
         centre / reach * (rate[0] > 0),
         np.where(rate[1] > 0, centre * reach, np.inf),
     )
-    return Folds(
-        *(np.where(known, size, np.nan) for size in sizes),
-        np.sign(rate[0] - rate[1]) * np.sqrt(statistic),
-        log_chi2_tail(statistic, 1, df.clip(0.5)) * known,
-    )
+    ratio, low, high = np.where(known, sizes, np.nan)
+    z = np.sign(rate[0] - rate[1]) * np.sqrt(statistic)
+    return Folds(ratio, low, high, z, log_chi2_tail(statistic, 1, df.clip(0.5)) * known)

@@ -3,13 +3,12 @@
 The searches cost the square of the variables or more, so they and the ranker see one at a time.
 """
 
-from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from litjax._locate.prepare.environments import Environments
+from litjax._locate.prepare.folds import Folds
 from litjax._locate.prepare.survey import Survey
 
 WIDEST = 500  # Variables in a panel.
@@ -54,39 +53,29 @@ def is_small(layout: Environments, variables: int) -> bool:
 
 
 def narrow(
-    survey: Survey,
-    layout: Environments,
-    usable: np.ndarray,
-    wanted: np.ndarray,
-    sample: Callable[[], np.ndarray],
-    timed: bool,
+    survey: Survey, layout: Environments, usable: np.ndarray, sample: np.ndarray | None, timed: bool
 ) -> list[Panel]:
-    """Panels of the `usable` variables, each with those `wanted`. Both are positions.
+    """Panels of the variables at the positions `usable`. A `timed` control stays whole.
 
-    `sample` gives `(usable, rows)` of the reference, whose correlations show the neighbours. A
-    `timed` control stays whole.
+    If they are too many for one panel, `sample` holds `(usable, rows)` of the reference, whose
+    products show the neighbours.
     """
+    panels: list[Panel] = []
     every = np.arange(len(layout.sizes))
-    if is_small(layout, len(usable)):
-        return [Panel(every, usable)]
-    others, panels, sample = every[every != layout.control], [], cache(sample)
+    others = every[every != layout.control]
     count = 1 if layout.control is None else -(-len(others) // _TOGETHER)
     for group in np.array_split(others, count):
         chosen = np.arange(len(usable))
-        if len(usable) > WIDEST:
+        if sample is not None:
             cells = np.ix_(group, usable)
             surprise = np.nan_to_num(survey.surprise[cells])
-            folds = np.abs(survey.folds._make(part[cells] for part in survey.folds).sure)
-            chosen = _chosen(surprise, folds, sample())
+            folds = np.abs(Folds(*(part[cells] for part in survey.folds)).sure)
+            chosen = _chosen(surprise, folds, sample)
         share = len(group) / len(others) * len(chosen) / len(usable)
         enough = max(_LONG, _CONTROL * layout.sizes[group].max())
-        stride = (
-            1
-            if timed
-            else np.clip(layout.sizes[layout.control or 0] // enough, 1, None if count > 1 else 1)
-        )
+        stride = 1 if timed or count == 1 else max(layout.sizes[layout.control] // enough, 1)
         group = every[np.isin(every, group) | (every == layout.control)]
-        panels.append(Panel(group, np.union1d(usable[chosen], wanted), share, stride, len(panels)))
+        panels.append(Panel(group, usable[chosen], share, stride, len(panels)))
     return panels
 
 

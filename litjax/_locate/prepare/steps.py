@@ -1,42 +1,27 @@
 """The steps from a raw frame to a study of each panel, in their order."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from litjax._core.notes import Note
 from litjax._core.progress import shown
 from litjax._locate.prepare import context as contexts
-from litjax._locate.prepare import (
-    counts,
-    covariates,
-    depth,
-    graph,
-    imputation,
-    narrowing,
-    normal,
-    rows,
-)
+from litjax._locate.prepare import counts, covariates, depth, graph, imputation, narrowing, normal
 from litjax._locate.prepare.borrowing import Borrowed, borrow
-from litjax._locate.prepare.bounds import draw_beyond
 from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.environments import Environments
 from litjax._locate.prepare.folds import Folds
 from litjax._locate.prepare.narrowing import Panel
 from litjax._locate.prepare.roles import having
 from litjax._locate.prepare.study import Study
+from litjax._locate.prepare.supply import Supply
 from litjax._locate.prepare.survey import Survey
-from litjax._locate.prepare.table import Table
-from litjax._locate.prepare.tabulate import tabulate
-from litjax._locate.prepare.whole import Whole, arranged, transformed
+from litjax._locate.prepare.whole import arranged
 from litjax._tables import Frame, Lookup
 
 _STREAM = 7919  # Apart from the plain seeds with which users may have simulated the table.
 _BLOCK = 2**23  # Values that the survey takes at a time.
-_SAMPLED = 1000  # Rows of the reference that show which variables are neighbours.
-_SCARCE = 10  # Fewer counts in all rows together cannot show a change.
 
 
 class Prepared(NamedTuple):
@@ -55,140 +40,19 @@ class Prepared(NamedTuple):
     depths: np.ndarray
 
 
-@dataclass
-class _Steps:
-    """What the steps share. A `model` with a depth gives its parts' values, already adjusted."""
+class _Plan(NamedTuple):
+    """The `panels`, and what they take from the whole table.
 
-    whole: Whole
-    design: Design
-    generator: np.random.Generator
-    progress: bool
-    model: counts.Counts | None = None
-    chosen: contexts.Chosen | None = None
-    survey: Survey | None = None
-    priors: dict[int, Any] = field(default_factory=dict)  # A panel's columns are no fair sample.
+    Attributes:
+        chosen: The covariates and the unit, if a model settles them for all panels.
+        priors: By variable, its borrowed spread. A panel's columns are no fair sample for that.
+    """
 
-    @property
-    def adjusted(self) -> dict[Hashable, int]:
-        return self.model.positions if self.model and self.model.parts.relative else {}
-
-    def values(
-        self, names: Sequence[Hashable], at: Any, notes: list[Note], last: bool = False
-    ) -> dict[Hashable, Any]:
-        """Some rows of some columns, on the scale of the tests. The `last` call lets go of them."""
-        fetch = self.whole.columns.pop if last else self.whole.columns.__getitem__
-        found = {name: fetch(name)[at] for name in names if name not in self.adjusted}
-        transformed(found, self.design, notes)
-        parts, step = [name for name in names if name not in found], 1 + _BLOCK // 8 // len(at)
-        for own in (parts[start : start + step] for start in range(0, len(parts), step)):
-            found |= zip(own, self.model.logs(own, at, self.generator), strict=True)  # type: ignore
-        return {name: found[name] for name in names}
-
-    def table(self, panel: Panel, notes: list[Note], last: bool = False) -> Table:
-        """A panel's scaled values."""
-        whole, (at, layout) = self.whole, panel.rows(self.whole.layout)
-        names = [whole.variables[position] for position in panel.variables]
-        columns = self.values(names, at, notes, last)
-        draw_beyond(
-            columns, {n: side[at] for n, side in whole.bounds.items()}, layout, self.generator
-        )
-        table = tabulate(whole.variables, columns, layout, notes)
-        split = {name: layout.split(column[at]) for name, column in whole.context.items()}
-        times = None if whole.times is None else layout.split(whole.times[at])
-        return replace(table, times=times, context=split)
-
-    def ordered(self, table: Table, notes: list[Note]) -> Table:
-        """The rows that count, in an order that shows any drift."""
-        table = rows.without_repeats(table, notes)
-        for clock in having(self.whole.roles, "time")[:1] if table.times is None else ():
-            table = table.take([np.argsort(own, kind="stable") for own in table.context[clock]])
-        return rows.thinned(rows.unsorted(table, self.generator, notes), notes)
-
-    def fit(self, parts: depth.Parts, chosen: contexts.Chosen) -> None:
-        """Model the counts, and enter them in the survey."""
-        whole = self.whole
-        given = next((whole.context[name] for name in having(whole.roles, "depth")), None)
-        terms = covariates.design({n: whole.context[n] for n in chosen.covariates}, whole.layout)
-        if (units := whole.context.get(chosen.unit)) is not None:
-            terms = covariates.with_pairs(terms, units, whole.layout)
-        self.model = counts.fit(
-            whole.columns, parts, whole.layout, given, terms, units, self.generator, self.progress
-        )
-        self.survey.enter_counts(self.model, whole.variables)  # type: ignore
-
-    def narrowed(self, known: Sequence[Hashable]) -> list[Panel]:
-        """Survey what the model has not, and choose the panels. They hold the `known` variables."""
-        whole, layout = self.whole, self.whole.layout
-        every, lookup = np.arange(len(layout.sizes)), Lookup(whole.variables)
-        present = np.array([name in whole.columns for name in whole.variables], bool)
-        usable, plain = present.copy(), present & [n not in self.adjusted for n in whole.variables]
-        if self.adjusted and self.model and self.model.parts.counts and self.survey:
-            totals = np.nansum(self.survey.after * layout.sizes[:, None], 0)
-            usable &= plain | (totals >= min(_SCARCE, totals.max()))
-        usable = np.flatnonzero(usable)
-        if not narrowing.is_small(layout, len(usable)):
-            self.survey = self.survey or Survey.blank(len(every), len(whole.variables))
-            step, own = max(_BLOCK // layout.sizes.sum(), 8), np.flatnonzero(plain)
-            blocks = (
-                np.array_split(own, -(-len(own) // min(step, narrowing.WIDEST))) if len(own) else []
-            )
-            for block in shown(blocks, "Surveying", self.progress):
-                table, roles = self.table(Panel(every, block), []), dict(whole.roles)
-                chosen = self.chosen or contexts.choose(table, roles)
-                table = contexts.allow_for(table, chosen, [])[0]
-                self.survey.enter(table := normal.allow_for(table, whole.window, []).table)
-                self.priors |= zip(table.active, np.transpose(borrow(table)), strict=True)
-
-        def sample() -> np.ndarray:
-            at = np.flatnonzero(
-                layout.codes
-                == (layout.sizes.argmax() if layout.control is None else layout.control)
-            )
-            names = [whole.variables[position] for position in usable]
-            x = np.array([*self.values(names, at[:: 1 + len(at) // _SAMPLED], []).values()], float)
-            x = np.nan_to_num(
-                x - np.nansum(x, 1, keepdims=True) / np.isfinite(x).sum(1)[:, None].clip(1)
-            )
-            return (x / np.linalg.norm(x, axis=1, keepdims=True).clip(1e-300)).astype(np.float32)
-
-        wanted = np.intersect1d([*{*map(lookup.get, known)} - {None}], np.flatnonzero(present))
-        return narrowing.narrow(
-            self.survey, layout, usable, wanted.astype(int), sample, whole.times is not None
-        )  # type: ignore
-
-    def study(self, panel: Panel, last: bool) -> Study:
-        """One panel, ready to be tested."""
-        whole, notes = self.whole, self.whole.notes
-        table, roles = self.ordered(self.table(panel, notes, last), notes), dict(whole.roles)
-        chosen = self.chosen or contexts.choose(table, roles)
-        table, precision, units = contexts.allow_for(table, chosen, notes, self.adjusted)
-        table, kept, course, floor = normal.allow_for(table, whole.window, notes)
-        units = units and [own[part] for own, part in zip(units, kept, strict=True)]
-        groups = graph.grouping(table, whole.groups, self.design.groups, notes)
-        known = graph.relate(self.design.edges, table, groups, notes)
-        blocks, observed = imputation.fill(table.values, self.generator)
-        priors = map(self.priors.get, table.active, np.transpose(borrow(table)))
-        folds = None
-        if self.adjusted and self.survey:
-            folds = Folds(
-                *(part[np.ix_(panel.environments, table.active)] for part in self.survey.folds)
-            )
-        return Study(
-            table,
-            blocks,
-            observed,
-            precision,
-            units,
-            known,
-            groups,
-            roles,
-            notes,
-            Borrowed(*np.transpose([*priors])),
-            whole.window,
-            course,
-            floor,
-            folds,
-        )
+    supply: Supply
+    panels: list[Panel]
+    survey: Survey | None
+    chosen: contexts.Chosen | None
+    priors: dict[int, np.ndarray]
 
 
 def prepare(
@@ -198,28 +62,102 @@ def prepare(
     known: Sequence[Hashable] = (),
     progress: bool = False,
 ) -> Prepared:
-    """Give each column its role, split the rows, model any counts, and choose the panels."""
+    """Give each column its role, split the rows, model any counts, and choose the panels.
+
+    Every panel holds the `known` variables.
+    """
     generator = np.random.default_rng([seed, _STREAM])
     whole = arranged(frame, design, generator, progress)
-    steps, layout = _Steps(whole, design, generator, progress), whole.layout
-    if parts := whole.parts:
-        steps.survey = Survey.blank(len(layout.sizes), len(whole.variables))
-        steps.fit(parts, named := contexts.named(whole.roles))
-    panels = steps.narrowed(known)
-    if parts and having(
-        whole.roles, "category"
-    ):  # The first panel shows which categories the model needs.
-        table, roles = steps.ordered(steps.table(panels[0], []), []), dict(whole.roles)
-        chosen = contexts.choose(table, roles)
-        if parts.relative:
-            steps.chosen = chosen
-            whole.roles.update(roles)
+    supply, named = Supply(whole, design, generator), contexts.named(whole.roles)
+    plan = _planned(supply, named, known, progress)
+    if whole.parts and having(whole.roles, "category"):
+        # The first panel shows which categories the model needs.
+        table, relative = plan.supply.ordered(plan.panels[0], []), whole.parts.relative
+        chosen = contexts.choose(table, whole.roles if relative else dict(whole.roles))
         if chosen != named:
-            contexts.allow_for(
-                table, chosen, whole.notes if parts.relative else []
-            )  # For its note.
-            steps.fit(parts, chosen)
-            panels = steps.narrowed(known)
-    studies = (steps.study(panel, panel is panels[-1]) for panel in panels)
-    depths = steps.model.levels if steps.model and steps.adjusted else np.zeros(0)
-    return Prepared(studies, panels, steps.survey, layout, depths)
+            contexts.allow_for(table, chosen, whole.notes if relative else [])  # For its note.
+            plan = _planned(supply, chosen, known, progress)
+    studies = (_study(plan, panel) for panel in plan.panels)
+    depths = plan.supply.model.levels if plan.supply.model else np.zeros(0)
+    return Prepared(studies, plan.panels, plan.survey, whole.layout, depths)
+
+
+def _planned(
+    supply: Supply, chosen: contexts.Chosen, known: Sequence[Hashable], progress: bool
+) -> _Plan:
+    """Model any counts, survey the other variables if they are many, and narrow the table."""
+    whole, layout, survey = supply.whole, supply.whole.layout, None
+    priors: dict[int, np.ndarray] = {}
+    every, shape = np.arange(len(layout.sizes)), (len(layout.sizes), len(whole.variables))
+    if whole.parts:
+        model, survey = _modelled(supply, whole.parts, chosen, progress), Survey.blank(*shape)
+        survey.enter_counts(model, whole.variables)
+        supply = supply._replace(model=model if whole.parts.relative else None)
+    settled = chosen if supply.model else None
+    present = {name: i for i, name in enumerate(whole.variables) if name in whole.columns}
+    scarce = supply.model.scarce() if supply.model else ()
+    usable = np.array([i for name, i in present.items() if name not in scarce])
+    if narrowing.is_small(layout, len(usable)):
+        panels = [Panel(every, usable)]
+    else:
+        survey = survey or Survey.blank(*shape)
+        plain = np.array([i for name, i in present.items() if name not in supply.adjusted])
+        count = -(-len(plain) // np.clip(_BLOCK // layout.sizes.sum(), 8, narrowing.WIDEST))
+        for block in shown(np.array_split(plain, count) if count else [], "Surveying", progress):
+            table = supply.table(Panel(every, block), [])
+            own = settled or contexts.choose(table, dict(whole.roles))
+            table = normal.allow_for(contexts.allow_for(table, own, [])[0], whole.window, []).table
+            survey.enter(table)
+            priors.update(zip(table.active, np.transpose(borrow(table)), strict=True))
+        sample = supply.sample(usable) if len(usable) > narrowing.WIDEST else None
+        panels = narrowing.narrow(survey, layout, usable, sample, whole.times is not None)
+    wanted = set(present.values()).intersection(map(Lookup(whole.variables).get, known))
+    panels = [own._replace(variables=np.array(sorted({*own.variables} | wanted))) for own in panels]
+    return _Plan(supply, panels, survey, settled, priors)
+
+
+def _modelled(
+    supply: Supply, parts: depth.Parts, chosen: contexts.Chosen, progress: bool
+) -> counts.Counts:
+    whole, context = supply.whole, supply.whole.context
+    given = next((context[name] for name in having(whole.roles, "depth")), None)
+    terms = covariates.design({name: context[name] for name in chosen.covariates}, whole.layout)
+    if (units := context.get(chosen.unit)) is not None:
+        terms = covariates.with_pairs(terms, units, whole.layout)
+    return counts.fit(
+        whole.columns, parts, whole.layout, given, terms, units, supply.generator, progress
+    )
+
+
+def _study(plan: _Plan, panel: Panel) -> Study:
+    """One panel, ready to be tested."""
+    supply, whole, design = plan.supply, plan.supply.whole, plan.supply.design
+    notes, roles = whole.notes, dict(whole.roles)
+    table = supply.ordered(panel, notes, last=panel is plan.panels[-1])
+    chosen = plan.chosen or contexts.choose(table, roles)
+    table, precision, units = contexts.allow_for(table, chosen, notes, supply.adjusted)
+    table, kept, course, floor = normal.allow_for(table, whole.window, notes)
+    units = units and [own[part] for own, part in zip(units, kept, strict=True)]
+    groups = graph.grouping(table, whole.groups, design.groups, notes)
+    known = graph.relate(design.edges, table, groups, notes)
+    blocks, observed = imputation.fill(table.values, supply.generator)
+    priors = map(plan.priors.get, table.active, np.transpose(borrow(table)))
+    folds, cells = None, np.ix_(panel.environments, np.array(table.active))
+    if supply.model and plan.survey:
+        folds = Folds(*(part[cells] for part in plan.survey.folds))
+    return Study(
+        table,
+        blocks,
+        observed,
+        precision,
+        units,
+        known,
+        groups,
+        roles,
+        notes,
+        Borrowed(*np.transpose([*priors])),
+        whole.window,
+        course,
+        floor,
+        folds,
+    )
