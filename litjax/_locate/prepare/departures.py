@@ -50,10 +50,13 @@ def departures(times: np.ndarray, values: np.ndarray, hint: int | None) -> Depar
             width = int(widths[row, view])
             start, stop = _extent(tamed[:, view], row, width, grains[view])
             about = weights[max(min(start, row) - width, 0) : max(start, row) + width + 1, view]
-            found.append((max(start, 1), max(stop, 2), weights[row, view]))
+            found.append((max(start, 1), max(stop, 2), weights[row, view], view % columns))
             about[:] = 0
-    starts, stops, sizes = np.reshape(found, (-1, 3)).T
-    return Departures(starts.astype(int), stops.astype(int), sizes)
+    starts, stops, sizes, owners = np.reshape(found, (-1, 4)).T
+    # What a column does while it is out belongs to that departure.
+    during = (starts + 2 < starts[:, None]) & (starts[:, None] < stops)
+    new = ~(during & (owners == owners[:, None]) & (2 * sizes > sizes[:, None])).any(1)
+    return Departures(starts[new].astype(int), stops[new].astype(int), sizes[new])
 
 
 def _surprises(values: np.ndarray, grains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,10 @@ def incidents(left: np.ndarray, grains: np.ndarray) -> np.ndarray:
     padded = np.pad(left, ((2, 2), (0, 0)))
     lasting = np.sort([padded[lag : lag + rows] for lag in range(5)], axis=0)[2]
     sizes = np.abs(np.hstack([left, lasting]))
-    sizes /= np.maximum(_habit(sizes), np.tile(grains, 2)).clip(1e-30)
+    habit, grains = _habit(sizes), np.tile(grains, 2)
+    sizes /= np.maximum(habit, grains)
+    resting = habit < grains  # If these stir often between them, that is the table's habit.
+    sizes[:, resting] *= _habit(sizes[:, resting].max(1, keepdims=True, initial=0)) < 1
     peaks = np.maximum.reduceat(sizes.max(1), np.arange(16) * rows // 16)
     cut = _FAR * max(np.median(peaks), 1)
     sizes = sizes[:, sizes.max(0) > cut].T

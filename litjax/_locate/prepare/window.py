@@ -9,6 +9,7 @@ from litjax._locate.prepare import contrasts
 from litjax._locate.prepare.departures import Departures, departures
 
 _LEAST_BEFORE, _LEAST_AFTER = 10, 3  # Rows, for a search with no alert.
+_INCIDENT = 20.0  # The weight of a few columns that are far out.
 _CELLS = 2**21  # A larger table is searched in the means of several rows.
 
 
@@ -68,42 +69,38 @@ def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int,
     Columns that depart together support each other, and the best supported near the alert lead.
     """
     starts, stops, weights = found
-    # A long departure says no more than the rows before it can show to be unusual.
-    spans, apart = np.minimum(stops - starts, 2 * starts), abs(starts - starts[:, None])
+    spans, apart, roomy = stops - starts, abs(starts - starts[:, None]), 3 * starts < rows
+    weights = weights * np.minimum(spans / 4, 1)  # Spikes come unprompted.
+    passing = rows - starts > np.where(roomy, 10, 40) * (spans + 1)
+    bursts, brief = (apart <= 2) @ weights, (apart <= 2) @ (weights * passing)
+    rivals = passing & (apart > 2) & (brief > np.maximum(bursts[:, None] / 5, _INCIDENT))
+    # Where incidents come and go, what lasts is an aftermath, and an alert is close to its own.
+    crowd = (rivals @ (weights / brief.clip(1)) / 2).clip(1) ** 3
+    spans = np.maximum(np.minimum(spans, 2 * starts) / crowd, np.minimum(spans, 2 * _LEAST_AFTER))
     together = apart <= 2 + np.minimum(spans, spans[:, None]) / 20
-    support = (together & (3 * spans >= spans[:, None])) @ weights
-    merit = support * np.minimum(spans, starts / 2) ** (0.6 if hint is None else 0.3)
-    passing = rows - starts > np.where(3 * starts < rows, 10, 40) * (stops - starts + 1)
-    rivals = passing & ~together & (support > support[:, None] / 3)
+    alike = together & (3 * spans >= spans[:, None])
+    merit = alike @ weights * np.minimum(spans, starts / 2) ** (0.6 if hint is None else 0.3)
     least = max(_LEAST_BEFORE, rows // 20) if hint is None else 2
-    near, distance = starts >= least, 0 * starts if hint is None else abs(starts - hint)
-    # The more incidents come and go, the closer an alert must be to its own.
-    near &= distance <= 3 + (rows / 25 + spans / 3) / (1 + rivals @ (weights / support)) ** 2
+    distance = 0 * starts if hint is None else abs(starts - hint)
+    near = (starts >= least) & (distance <= 3 + rows / 25 / crowd + spans / 3)
     if not near.any():
         start = rows // 2 if hint is None else hint
-        return (
-            start,
-            start,
-            starts[(starts > start) & (3 * start < rows) & passing].min(initial=rows),
-        )
-    best = (near * merit / (2 + distance)).argmax()
+        return start, start, starts[(starts > start) & roomy & passing].min(initial=rows)
+
+    best = (near * merit / (1 + distance / (2 + spans / 20))).argmax()
     own, strong = together[best], weights > 0.6 * weights[together[best]].max()
     start, stop = (
         np.quantile(ends[own], share, weights=weights[own], method="inverted_cdf")
         for ends, share in ((starts, 0.3), (stops, 0.5))
     )
-    leading = (
-        near & strong & ~own & (start - starts <= spans / 3) & (stops > start + spans[best] / 2)
-    )
-    first = starts[(own | leading) & strong].min()
+    lasting = (start - starts <= spans / 3) & (stops > start + spans[best] / 2)
+    leading = near & strong & lasting & ~own
+    first = starts[alike[best] | leading].min()
     start = max(starts[leading].min(initial=start), least)
-    if not passing[best] or (3 * start >= rows and merit[best] < merit.max() / 4):
+    if not passing[best] or (not roomy[best] and merit[best] < merit.max() / 4):
         stop = stops[(merit > merit[best] / 4) | (own & strong)].max()
-    if 3 * start < rows or passing[best]:
+    if roomy[best] or passing[best]:
         stop = starts[rivals[best] & (starts > start + _LEAST_AFTER)].min(initial=stop)
     stop = max(stop, start + _LEAST_AFTER)
-    return (
-        max(min(first, start), least),
-        start,
-        rows if rows - stop < max((stop - start) / 4, 2) else stop,
-    )
+    ended = rows - stop >= max((stop - start) / 4, 2)
+    return np.clip(first, least, start), start, stop if ended else rows
