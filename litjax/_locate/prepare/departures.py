@@ -6,7 +6,7 @@ import numpy as np
 
 from litjax._locate.prepare import contrasts, cycles
 
-_CHANCE, _CLEAR = 4.0, 5.0  # Deviations of a contrast: at which its weight sets in, and it counts.
+_CHANCE, _CLEAR = 4.0, 5.5  # Deviations of a contrast that counts, and of one that moves an alert.
 _ROUNDS, _EACH = 3, 64  # Each round takes one departure from so many views at most.
 
 
@@ -37,7 +37,8 @@ def departures(times: np.ndarray, values: np.ndarray, hint: int | None) -> Depar
         given *= (given == given.max(1, keepdims=True)) & (
             given > surprises[:, : 2 * columns].max(1, keepdims=True)
         )
-    weights = np.log1p(np.minimum(surprises / _CHANCE, 1e3) ** 6) * (surprises > _CLEAR)
+    weights = np.log1p(np.minimum(surprises / _CHANCE, 1e3) ** 6)
+    weights *= surprises > (_CHANCE if hint is None else _CLEAR)
     favour = 1 if hint is None else (4 + abs(places - hint)[:, None]) ** -0.25
     found = []
     for _ in range(_ROUNDS):

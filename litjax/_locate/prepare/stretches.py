@@ -80,7 +80,9 @@ class _Normal:
         return ratio.clip(1, 4)
 
     def _widen(self, width: int) -> None:
-        least = (self.grains / 12) ** 2 * np.where(self.resting, width, 1) + np.full((5, 1), 1e-60)
+        least = (self.grains / 12) ** 2 * np.where(self.resting, width**0.6, 1) + np.full(
+            (5, 1), 1e-60
+        )
         _, before, after = next(self.scales, (0, least[:0], least[:0]))
         sizes = np.abs(after - before).astype(float)
         if self.variances:
