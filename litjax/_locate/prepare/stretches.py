@@ -29,8 +29,10 @@ def log_p(control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: in
     jumps = np.abs(np.diff(values, axis=0)).max(0)
     values, grains = views(values, np.maximum(grains, resting * jumps), rows)
     normal = _Normal(values[:rows], grains, np.resize(resting, len(grains)))
-    if normal.heavy.min() < _SPIKY:
-        first = rows + 4 * (tried < rows / 4)
+    alerted = tried < rows / 4
+    # Without an alert, a short control was chosen for its calm, and cannot vouch for the tails.
+    if min(normal.heavy.min(), np.inf if alerted else rows / 10) < _SPIKY:
+        first = rows + 4 * alerted
         values[first:] = _lasting(values, first, np.ptp(values[:rows], axis=0) / 2)
     chances = []
     for width, before, after in scales(
@@ -69,7 +71,7 @@ class _Normal:
             np.maximum(freedom, 30 * self.resting),
             -size / np.maximum(spread, self.record / _RECORD),
         )
-        return np.array([own, stdtr(self.heavy.clip(max=1000), -size / spread)])
+        return np.array([own, stdtr(self.heavy.clip(max=_SPIKY * width**0.7), -size / spread)])
 
     def _growth(self) -> np.ndarray:
         """Of the variance, from one width to the next: 1 in plain noise, and 4 in a random walk."""
@@ -80,7 +82,7 @@ class _Normal:
         return ratio.clip(1, 4)
 
     def _widen(self, width: int) -> None:
-        least = (self.grains / 12) ** 2 * np.where(self.resting, width**0.6, 1) + np.full(
+        least = (self.grains / 12) ** 2 * np.where(self.resting, width**0.8, 1) + np.full(
             (5, 1), 1e-60
         )
         _, before, after = next(self.scales, (0, least[:0], least[:0]))
