@@ -46,7 +46,7 @@ def _labelled(name: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, dict[str,
 
 
 def spliced(name: str, before: int, day: int = 0) -> Iterator[Incident]:
-    """Each fault after the control's last rows. With a `day`, the control ends at the right hour."""
+    """Each fault after the control's last rows. With a `day`, those end at the right hour."""
     for frame, control, truth in _labelled(name):
         values = frame.drop(columns="environment")
         scores = ((values - values.mean()) / values.std()).fillna(0)

@@ -50,12 +50,13 @@ def departures(times: np.ndarray, values: np.ndarray, hint: int | None) -> Depar
             row = low + weights[low : row + width + 1, view].argmax()
             width = int(widths[row, view])
             start, stop = _extent(tamed[:, view], row, width, grains[view])
+            stop -= view // columns % 2 * (stop > start + 1)  # The step back is restless too.
             about = weights[max(min(start, row) - width, 0) : max(start, row) + width + 1, view]
             found.append((max(start, 1), max(stop, 2), weights[row, view], view % columns))
             about[:] = 0
     starts, stops, sizes, owners = np.reshape(found, (-1, 4)).T
     # What a column does while it is out belongs to that departure.
-    during = (starts + 2 < starts[:, None]) & (starts[:, None] < stops)
+    during = (starts + 2 < starts[:, None]) & (starts[:, None] <= stops)
     new = ~(during & (owners == owners[:, None]) & (2 * sizes > sizes[:, None])).any(1)
     return Departures(starts[new].astype(int), stops[new].astype(int), sizes[new])
 

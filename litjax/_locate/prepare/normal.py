@@ -123,4 +123,11 @@ def _floor(
     before = control.searchsorted(own[0])
     if before and len(own) == own[-1] + 1 - own[0] and (tried or trusted[own[0] - 1]):
         own = np.arange(control[before - 1] + 1, own[-1] + 1)  # Rows left out would make a jump.
-    return stretches.log_p(values[np.roll(control, -before)], values[own], grains, tried)
+    order = np.concatenate([np.roll(control, -before), own])
+    steps = np.diff(values[order], axis=0)
+    # A new level that an earlier incident left behind is no more normal than the incident.
+    joins = (np.diff(order) != 1) & (np.arange(1, len(order)) < len(control))
+    usual = np.abs(steps[: len(control) - 1][~joins[: len(control) - 1]]).max(0, initial=0)
+    jumps = steps * (joins[:, None] & (np.abs(steps) > 2 * usual))
+    level = values[order] - np.cumsum(np.pad(jumps, ((1, 0), (0, 0))), axis=0)
+    return stretches.log_p(*np.split(level, [len(control)]), grains, tried)

@@ -12,7 +12,7 @@ from litjax._locate.prepare.contrasts import scales, views
 
 _RECORD = 3.5  # The control's largest contrast counts as no more than these many deviations.
 _KINK = 10.0  # Chi-squared, by which a step or a ramp must fit better than a smooth curve.
-_SPIKY = 12.0  # With fewer degrees of freedom than this, spikes come unprompted.
+_SPIKY = 24.0  # With fewer degrees of freedom than this, spikes come unprompted.
 _TYPICAL = np.log(2) / 2  # The largest of n values is mostly about where each tail holds this / n.
 _FREEDOMS = np.geomspace(1000, 1, 40)
 
@@ -28,10 +28,9 @@ def log_p(control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: in
     resting = np.any([np.ptp(part, axis=0) == 0 for part in parts], axis=0)
     jumps = np.abs(np.diff(values, axis=0)).max(0)
     values, grains = views(values, np.maximum(grains, resting * jumps), rows)
-    normal = _Normal(values[:rows], grains, np.resize(resting, len(grains)))
     alerted = tried < rows / 4
-    # Without an alert, a short control was chosen for its calm, and cannot vouch for the tails.
-    if min(normal.heavy.min(), np.inf if alerted else rows / 10) < _SPIKY:
+    normal = _Normal(values[:rows], grains, np.resize(resting, len(grains)), alerted)
+    if normal.heavy.min() < _SPIKY:
         first = rows + 4 * alerted
         values[first:] = _lasting(values, first, np.ptp(values[:rows], axis=0) / 2)
     chances = []
@@ -52,9 +51,12 @@ class _Normal:
     `variances` has `(5, views)` for each width: without each quarter of the rows, and of all.
     """
 
-    def __init__(self, control: np.ndarray, grains: np.ndarray, resting: np.ndarray) -> None:
+    def __init__(
+        self, control: np.ndarray, grains: np.ndarray, resting: np.ndarray, alerted: bool
+    ) -> None:
         self.rows, self.grains, self.resting = len(control), grains.astype(float), resting
         self.scales = scales(control, len(control) / 2)
+        self.alerted = alerted
         self.variances: list[np.ndarray] = []
         self.heavy = np.full(len(grains), np.inf)
         self._widen(1)
@@ -104,6 +106,8 @@ class _Normal:
             if kind.any():  # Columns that rest for a while have surprises of their own.
                 typical = -stdtrit(_FREEDOMS, _TYPICAL / kind.sum() / _count(len(sizes), width))
                 self.heavy[kind] = np.interp(surprises[kind].max(), typical, _FREEDOMS)
+        if not self.alerted:  # The search left the control the calmer rows.
+            self.heavy[:] = min(self.heavy.min(), self.rows * width / 8)
 
 
 def _lasting(values: np.ndarray, first: int, reach: np.ndarray) -> np.ndarray:
