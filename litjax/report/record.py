@@ -114,7 +114,7 @@ def _interval(finding: Finding) -> np.ndarray:
 
     The test weighs more than the mean, and few rows bound a size worse than they show a change.
     """
-    shift, margin, p, kind = map(finding._columns.get, ("shift", "_margin", "p_value", "kind"))
+    shift, margin, p, kind = (finding._columns[k] for k in ("shift", "_margin", "p_value", "kind"))
     near, far = np.abs(shift) - margin, np.abs(shift) + margin
     near = np.where(p > 0.05, near.clip(max=0), np.where(kind == "mean", near.clip(0), near))
     return np.sort(np.where(shift < 0, -1, 1) * [near, far], axis=0) + 0.0

@@ -13,12 +13,12 @@ def summary(report: Record) -> str:
     """The answer, its findings, what bears on them, and how they were reached."""
     headings, rows, left = answer.table(report, _FINDINGS)
     more = [f"... and {left:,} more, which a saved report holds"] * bool(left)
-    summary, *namesakes = answer.namesakes(report, _FINDINGS)
+    summary, columns, named = answer.namesakes(report, _FINDINGS)
     paragraphs = (
         [view.headline(report), *_lines(answer.window(report))],
         aligned(headings, rows) + more if rows else [],
         _lines(answer.facts(report)),
-        [summary, *aligned(*namesakes)] if namesakes[1] else [],
+        [summary, *aligned(columns, named)] if named else [],
         _lines(answer.provenance(report)),
     )
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)

@@ -127,7 +127,7 @@ def headline(report: Record) -> str:
     if report.groups:
         leaders = {report.groups.get(name, name): name for name in reversed(report.targets)}
         pairs = ((group, leaders[group]) for group in report.group_ranking if group in leaders)
-        found = [f"{at} ({member(report, name)})" if at != name else at for at, name in pairs]
+        found = [f"{at} ({member(report, name)})" if at != name else str(at) for at, name in pairs]
         among = counted(len(report.group_ranking), "group")
     if not found:
         return f"No target among {among}"

@@ -56,7 +56,7 @@ def series(study: Study, leaders: list[Entry]) -> tuple[Series, ...]:
         gain, origin = table.gains[entry.variable], table.origins[entry.variable]
         expected, margin = course.expected[rows, column], course.margin[column] * np.sign(gain)
         y, low, high = (
-            rounded((part * table.scale[column] + table.centre[column]) * gain + origin)
+            rounded((part * table.scale[column] + table.centre[column]) * gain + origin).tolist()
             for part in (course.values[rows, column], expected - margin, expected + margin)
         )
         if start == end or np.isnan(y).all():
@@ -65,17 +65,17 @@ def series(study: Study, leaders: list[Entry]) -> tuple[Series, ...]:
             ((times - start) / (end - start)).round(4).tolist()
             for times in (course.times[rows], np.array([onset, until]))
         )
-        ends = (f"{at:.15g}" if at.dtype.kind == "f" else _date(at) for at in (start, end))
-        gaps = [None if np.isnan(value) else value for value in y.tolist()]
-        parts = window[0], x, gaps, window[1], low.tolist(), high.tolist()
-        kept[column] = Series(entry.variable, *ends, *parts)
+        gaps = [None if np.isnan(value) else value for value in y]
+        kept[column] = Series(
+            entry.variable, _written(start), _written(end), window[0], x, gaps, window[1], low, high
+        )
         if len(kept) == _FOLLOWED:
             break
     return tuple(kept.values())
 
 
-def _date(time: np.datetime64) -> str:
-    return str(time.astype("M8[s]")).replace("T", " ")
+def _written(time: np.generic) -> str:
+    return f"{time:.15g}" if time.dtype.kind == "f" else str(time.astype("M8[s]")).replace("T", " ")
 
 
 def _telling(values: np.ndarray) -> np.ndarray:
