@@ -36,6 +36,13 @@ def test_the_window_is_the_faults_wherever_the_alert_is(alert, stop):
     assert report.end == (frame["time"][stop - 1] if stop < 240 else None)
 
 
+@pytest.mark.parametrize("size", [20, 1000])
+def test_one_row_at_the_alert_is_an_incident(size):
+    own = series.noises(rng := np.random.default_rng(0), 400)
+    own.loc[300, "db"] += size
+    assert "db" in locate(*series.case(rng, own, 300)).targets
+
+
 def test_each_alert_gets_its_own_incident():
     own = series.noises(rng := np.random.default_rng(0), 400)
     faults = {40: "other0", 50: "db", 60: "other1", 300: "api"}

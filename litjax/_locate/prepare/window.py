@@ -82,7 +82,8 @@ def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int,
     merit = alike @ weights * np.minimum(spans, starts / 2) ** (0.6 if hint is None else 0.3)
     least = max(_LEAST_BEFORE, rows // 20) if hint is None else 2
     distance = 0 * starts if hint is None else abs(starts - hint)
-    near = (starts >= least) & (distance <= 3 + rows / 25 / crowd + spans / 3)
+    ended = (stops < rows) & (starts + distance == hint) & (crowd == 1)  # The alert may follow it.
+    near = (starts >= least) & (distance <= 3 + rows / 25 / crowd + spans * (1 / 3 + ended))
     if not near.any():
         start = rows // 2 if hint is None else hint
         return start, start, starts[(starts > start) & roomy & passing].min(initial=rows)
@@ -98,9 +99,11 @@ def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int,
     first = starts[alike[best] | leading].min()
     start = max(starts[leading].min(initial=start), least)
     if not passing[best] or (not roomy[best] and merit[best] < merit.max() / 4):
-        stop = stops[(merit > merit[best] / 4) | (own & strong)].max()
+        joins = (starts <= stops[own].max()) | (stops >= rows - 1) | (merit > 4 * merit[best])
+        joins &= (merit > merit[best] / 4) & (2 * weights > weights[best])
+        stop = stops[joins | (own & strong)].max()
     if roomy[best] or passing[best]:
         stop = starts[rivals[best] & (starts > start + _LEAST_AFTER)].min(initial=stop)
-    stop = max(stop, start + _LEAST_AFTER)
-    ended = rows - stop >= max((stop - start) / 4, 2)
-    return np.clip(first, least, start), start, stop if ended else rows
+    stop = max(stop, start + 1)
+    over = rows - stop >= max((stop - start) / 4, 2)
+    return np.clip(first, least, start), start, stop if over else rows
