@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 _STEPS, _RATE, _MOMENTUM = 60, 0.5, 0.9
-_FOLDS = 10
+_FOLDS, _GAIN = 10, 2.0  # A term must add this to the log likelihood of the held-out cases.
 _CONTENDERS = 128  # A case is learnt from its likeliest variables and its targets.
 _SURE = 12.0  # The largest logit that a lesson starts from, so that it can overturn any.
 _SHARPNESS = np.array([2, 8, 32], np.float32)  # Powers of a similarity.
@@ -153,7 +153,8 @@ def _descend(
         path.append((loss[own].sum(), weights[-1], logits[own]))
         velocity = _MOMENTUM * velocity - _RATE * (shares * gradient).reshape(-1, hit.size) @ flat
         weights = weights + velocity
-    return min(path, key=lambda step: step[0])[1:]
+    best = min(path, key=lambda step: step[0])
+    return (best if best[0] < path[0][0] - _GAIN else path[0])[1:]
 
 
 def _loss(logits: np.ndarray, hit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

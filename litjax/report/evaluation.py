@@ -40,6 +40,7 @@ class Evaluation:
     summary: "pd.DataFrame"
     calibration: "pd.DataFrame"
     _cases: "pd.DataFrame"
+    _unread: tuple[Any, ...]  # The keys of the cases that mean nothing here.
 
     @property
     def errors(self) -> dict[int, str]:
@@ -98,7 +99,8 @@ class Evaluation:
         )
 
     def _failures(self) -> list[str]:
-        return [label(f"Row {row} was left out: {error}") for row, error in self.errors.items()]
+        rows = [label(f"Row {row} was left out: {error}") for row, error in self.errors.items()]
+        return rows + [f"These keys were not used: {listed(self._unread)}."] * bool(self._unread)
 
     def _tables(self) -> dict[str, Table]:
         shown = [key for key in _FIGURES if self.summary[key].notna().any()]

@@ -62,6 +62,7 @@ _REMARKS = reading_notes.REMARKS | {
     "in evenly spaced runs. Fewer columns allow more rows.",
     "screened": "Only the {} variables and their neighbours were tested given the others.",
     "unmeasured": "The graph's nodes {} are taken as unmeasured. Check the names.",
+    "unread key": "These keys of the history were not used: {}.",
     "failed": "The search broke down in {}, so the answer there rests on the other tests.",
 }
 

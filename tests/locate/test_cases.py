@@ -45,8 +45,8 @@ def file(tmp_path_factory):
     for label, rows in table(2, "web:cpu").groupby("env"):
         rows.to_csv(folder / "parts" / f"{label}.csv", index=False)
     lines = [
-        "Data,Label,Targets,Name,alpha",
-        "many.csv,e0,db,=<b>disk</b>,",
+        "Data,Label,Targets,Name,alpha,ticket",
+        "many.csv,e0,db,=<b>disk</b>,,T-12",
         'many.csv,e1,"web:lag, api:cpu",,',
         "many.csv,e2,,,",
         "parts/*.csv,,web:cpu db:cpu,,0.001",
@@ -54,7 +54,7 @@ def file(tmp_path_factory):
         "absent.csv,,db,,",
         "many.csv,e9,db,,",
         "many.csv,e0,db,,high",
-        "many.csv,e0,db,,,stray",
+        "many.csv,e0,db,,,,stray",
     ]
     (folder / "cases.csv").write_text("\n".join(lines), encoding="utf-8")
     return folder / "cases.csv"
@@ -81,6 +81,7 @@ def test_each_case_has_the_answer_of_locate(file, evaluation):
 
 
 def test_a_bad_case_is_named_by_its_row(evaluation):
+    assert "keys were not used: ticket" in str(evaluation)
     words = {6: "Did you mean 'db:lag'", 7: "absent.csv", 8: "'e9'", 9: "'high'", 10: "'stray'"}
     assert evaluation.errors.keys() == words.keys()
     for row, word in words.items():
@@ -92,8 +93,8 @@ def test_a_bad_case_is_named_by_its_row(evaluation):
     [
         ([], {}, "no cases"),
         ("absent.csv", {}, "no such file"),
-        ([{"data": "a.csv"}], {}, "Row 1: It has no `targets`"),
-        ([{"targets": []}], {}, "no `data`"),
+        ([{"data": "a.csv"}], {}, "Row 1: It has no 'targets'"),
+        ([{"targets": []}], {}, "no 'data'"),
         ([{"targets": [], "onsett": 1}], {}, "Did you mean 'onset'"),
         ([{"targets": []}], {"contrl": 1}, "Did you mean 'control'"),
     ],
@@ -152,6 +153,20 @@ def test_a_history_moves_the_ranking_and_no_test(hidden):
 def test_a_new_target_is_still_found(hidden):
     history = [case | {"data": hidden[0]} for case in hidden[1]]
     assert litjax.locate(table(6, "web:cpu"), history=history, **KEYWORDS).ranking[0] == "web:cpu"
+
+
+def test_a_history_of_groups_moves_groups_and_keeps_the_order_within_each(hidden):
+    data, teams = hidden[0], ["db", "db", "web"] * 3
+    history = [{"data": data, "label": f"e{i}", "targets": team} for i, team in enumerate(teams)]
+    plain, report = (
+        litjax.locate(table(5, "api:lag"), history=own, groups=":", **KEYWORDS)
+        for own in (None, history)
+    )
+    assert (plain.group_ranking[0], report.group_ranking[0]) == ("api", "web")
+    orders = [
+        r.to_frame().reset_index().groupby("group")["variable"].agg(list) for r in (plain, report)
+    ]
+    assert orders[0].equals(orders[1])
 
 
 def test_labels_that_do_not_fit_their_cases_change_nothing(hidden):

@@ -56,13 +56,14 @@ def evaluate(cases: Any, **keywords: Any) -> Evaluation:
         rows[one.case.row], own = _judged(one, finding, rules, history)
         outcomes += own
     rows |= {case.row: {"name": case.name, "error": case.error} for case in history.failed}
-    return summary.summarised(rows, pd.DataFrame(outcomes))
+    return summary.summarised(rows, pd.DataFrame(outcomes), history.unread)
 
 
 def _judged(
     one: Past, finding: Finding, rules: pd.DataFrame, history: History
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """A case's row, and its outcome for each method."""
+    one = one if one.targets else one._replace(grouped=history.by_group)
     others = history.others(one.table, one.views)
     truth, groups = one.targets if one.grouped else one.columns, finding.groups
     reported = finding.group_targets if one.grouped else finding.targets
@@ -98,11 +99,11 @@ def _with_history(
     finding: Finding, one: Past, history: History, others: tuple[int, ...]
 ) -> Finding:
     """The finding with other probabilities. What the analyst ruled in or out stays so."""
-    if not (lesson := history.lesson(others)).used:
+    if not history.lesson(others).used:
         return finding
     learnt, usual = np.zeros(len(history.numbers)), finding._columns["probability"]
     for view in one.views.values():
-        np.maximum.at(learnt, view.columns, lesson.adjusted(view))
+        np.maximum.at(learnt, view.columns, history.adjusted(others, view, finding.groups))
     ruled = (usual == 0) | (usual == 1) & (one.case.call.known_targets is not None)
     probability = np.where(ruled, usual, learnt[history.numbered(finding.variables)])
     return replace(finding, _columns=finding._columns | {"probability": probability})

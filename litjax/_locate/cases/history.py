@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from litjax._core.errors import InputError
 from litjax._core.notes import Note
@@ -110,6 +111,27 @@ class History:
         own = (one.table == table and not one.views.keys().isdisjoint(labels) for one in self.past)
         return tuple(place for place, same in enumerate(own) if not same)
 
+    @property
+    def by_group(self) -> bool:
+        """Whether every case that has a target names only groups."""
+        return {one.grouped for one in self.past if one.targets} == {True}
+
+    @property
+    def unread(self) -> list[Hashable]:
+        return list(dict.fromkeys(key for one in self.past for key in one.case.unread))
+
+    def adjusted(
+        self, places: tuple[int, ...], view: lessons.Case, groups: Mapping[Hashable, Hashable]
+    ) -> np.ndarray:
+        """By the lesson of some cases. Cases that name groups leave the order within each group."""
+        learnt = (lesson := self.lesson(places)).adjusted(view)
+        if not (lesson.used and self.by_group):
+            return learnt
+        teams = pd.factorize(pd.Series([groups.get(name, name) for name in self.numbers]))[0]
+        teams = teams[view.columns]
+        old, new = (-np.log1p(-own.clip(1e-30, 1 - 1e-7)) for own in (view.probability, learnt))
+        return -np.expm1(-old * np.bincount(teams, new)[teams] / np.bincount(teams, old)[teams])
+
     def lesson(self, places: tuple[int, ...]) -> lessons.Lesson:
         """From some of the cases. One with no label stands for where its targets are likeliest."""
         if places not in self._learnt:
@@ -139,6 +161,7 @@ def locate_with_history(call: Call) -> Report:
     history.remember(cases, look, call.progress)
     failures = (f"row {case.row} ({case.error.rstrip('.')})" for case in history.failed)
     parts[-1].study.notes.extend(Note("case", detail=failure) for failure in failures)
+    parts[-1].study.notes.extend(Note("unread key", detail=repr(key)) for key in history.unread)
     similar: dict[Hashable, list[dict[str, Any]]] = {}
 
     def adjust(study: Study, weighed: Weighed) -> np.ndarray:
@@ -146,7 +169,7 @@ def locate_with_history(call: Call) -> Report:
         views = history.see(study, weighed).views
         for row, (label, view) in zip(probability, views.items(), strict=True):
             if places := history.others(here, [label]):
-                row[study.source >= 0] = history.lesson(places).adjusted(view)
+                row[study.source >= 0] = history.adjusted(places, view, study.groups)
                 similar.setdefault(label, _similar(history, places, view, label))
         return probability
 

@@ -5,6 +5,7 @@ import glob
 import io
 import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,10 +17,11 @@ from litjax._tables import Lookup, as_names, as_text, keywords
 from litjax._tables.names import fold
 
 _OWN = ("targets", "label", "name")  # Beside the arguments of `locate`.
+_MISSPELT = 0.8  # A key that is this much like a known one was meant to be it.
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
 _TYPES: dict[str, Any] = {"alpha": float, "seed": int, "num_noises": int, "resamples": int}
 _TYPES["latents"] = lambda text: _FLAGS[text.lower()]
-_FORMS = "Give cases as dicts, a frame or a CSV file, each with `data` and `targets`."
+_FORMS = "Give cases as dicts, a frame or a CSV file, each with 'data' and 'targets'."
 
 
 class Case(NamedTuple):
@@ -31,6 +33,7 @@ class Case(NamedTuple):
         call: The arguments of `locate` for it.
         targets: Names, or a text that lists them.
         label: The environment that it is about.
+        unread: Its keys that mean nothing here, such as a ticket's number.
         error: Why it cannot be used, if so.
     """
 
@@ -39,6 +42,7 @@ class Case(NamedTuple):
     call: Call
     targets: Any
     label: Hashable | None
+    unread: tuple[Hashable, ...] = ()
     error: str = ""
 
 
@@ -106,26 +110,32 @@ def resolved(
         elif (at := teams.get(name)) is not None:
             members[teams.names[at]] = [c for c, team in groups.items() if team == teams.names[at]]
         else:
-            raise unknown("target", name, [*teams.names, *own.names])
+            starts = not groups and any(str(column).startswith(str(name)) for column in own.names)
+            error = unknown("target", name, [*teams.names, *own.names])
+            raise InputError(str(error) + " If it is a group, give `groups`." * starts)
     grouped = bool(members) and all(own.get(name) is None for name in members)
     return list(members), [column for some in members.values() for column in some], grouped
 
 
 def _case(row: int, given: Any, call: Call, folder: Path | None) -> Case:
     if not isinstance(given, Mapping) or "targets" not in given:
-        return Case(row, "", call, [], None, f"It has no `targets`. {_FORMS}")
+        return Case(row, "", call, [], None, error=f"It has no 'targets'. {_FORMS}")
     files = given.get("data") if isinstance(given.get("data"), str | os.PathLike) else ""
     label = given.get("label")
     name = str(given.get("name", files if label is None else label))
-    case = Case(row, name, call, given["targets"], label)
-    own = {key: value for key, value in given.items() if key not in _OWN}
+    own = {key: value for key, value in given.items() if key in vars(call)}
+    unread = tuple(key for key in given if key not in (*own, *_OWN))
+    case = Case(row, name, call, given["targets"], label, unread)
     try:
-        if "" in own:
-            raise InputError(f"The cell {own['']!r} has no heading. Put a list in double quotes.")
-        for key in own.keys() - (allowed := vars(call).keys() - {"history"}):
-            raise unknown("key", key, [*_OWN, *sorted(allowed)])
+        if "" in unread:
+            raise InputError(f"The cell {given['']!r} has no heading. Put a list in double quotes.")
+        if "history" in own:
+            raise InputError("A case cannot have a history of its own.")
+        for key in unread:
+            if nearest := get_close_matches(fold(key), [*_OWN, *vars(call)], 1, _MISSPELT):
+                raise InputError(f"Unknown key {key!r}. Did you mean {nearest[0]!r}?")
         if "data" not in own and call.data is None:
-            raise InputError(f"It has no `data`. {_FORMS}")
+            raise InputError(f"It has no 'data'. {_FORMS}")
         own = own if folder is None else _parsed(own, folder)
     except InputError as error:
         return case._replace(error=str(error))
@@ -164,7 +174,7 @@ def _parsed(texts: dict[str, Any], folder: Path) -> dict[str, Any]:
         try:
             own[key] = _TYPES[key](texts[key])
         except (KeyError, ValueError):
-            raise InputError(f"`{key}` cannot be {texts[key]!r}.") from None
+            raise InputError(f"{key!r} cannot be {texts[key]!r}.") from None
     for key in own.keys() & {"data", "graph", "groups"}:
         path = str(folder / os.path.expanduser(texts[key]))
         own[key] = path if key != "groups" or os.path.isfile(path) else texts[key]

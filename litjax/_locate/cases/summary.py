@@ -34,7 +34,9 @@ def outcome(scores: pd.Series, truth: Sequence[Hashable]) -> dict[str, float]:
     return {"rank": above + 1 + others / (targets + 1), "first": within(1), "top_three": within(3)}
 
 
-def summarised(rows: dict[int, dict[str, Any]], outcomes: pd.DataFrame) -> Evaluation:
+def summarised(
+    rows: dict[int, dict[str, Any]], outcomes: pd.DataFrame, unread: Sequence[Hashable]
+) -> Evaluation:
     """`outcomes` has a row for each case and method."""
     methods, bins = {}, {}
     for method, own in outcomes.groupby("method", sort=False):
@@ -54,6 +56,7 @@ def summarised(rows: dict[int, dict[str, Any]], outcomes: pd.DataFrame) -> Evalu
     return Evaluation(
         summary=pd.DataFrame.from_dict(methods, "index").rename_axis("method"),
         calibration=pd.concat(bins, names=["method"]),
+        _unread=tuple(unread),
         _cases=cases.assign(error=cases["error"].astype(object).where(cases["error"].notna(), "")),
     )
 
@@ -64,7 +67,7 @@ def calibration(stated: pd.Series, right: pd.Series) -> pd.DataFrame:
     for place in np.unique(places):
         own = places == place
         figures = own.sum(), stated[own].mean(), *_share(right[own])
-        rows[f"{_BINS[place]:g} to {_BINS[place + 1]:g}"] = figures
+        rows[f"{_BINS[place]:.0%} to {_BINS[place + 1]:.0%}"] = figures
     columns = ["cases", "stated", "right", "right_low", "right_high"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("probability")
 
