@@ -9,6 +9,7 @@ nav:
   - index.md
   - Guides:
       - guide-analyst.md
+      - incidents.md
       - screens.md
       - cases.md
       - guide-jax.md

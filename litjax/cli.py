@@ -263,7 +263,7 @@ def _add_shared(parser: argparse.ArgumentParser, suffixes: str) -> Callable[...,
     add("--env", "--environment", dest="environment", action="append", metavar="COLUMN", help=about)
     add("--control", action="append", metavar="LABEL", help="the reference; repeat to pool several")
     add("--time", metavar="COLUMN", help="orders the rows")
-    add("--onset", metavar="TIME", help="in place of --env: when the change began, or auto")
+    add("--onset", metavar="TIME", help="in place of --env: about when it began, or auto")
     add("--encoding", metavar="NAME", help="that of a text file, if the guess is wrong")
     add("--transform", metavar="NAME", help="log or rank")
     add("--layer", metavar="NAME", help="the layer of an .h5ad file to read")

@@ -69,7 +69,7 @@ def locate(
         graph: Known edges between columns or groups: a `networkx.DiGraph`, pairs
             `(cause, effect)` or a CSV file. In a call graph, the callee is the cause.
         time: The column that orders the rows.
-        onset: In place of `environment`, the time at which the change began, or `"auto"`.
+        onset: In place of `environment`, a time near which the change began, or `"auto"`.
         names_from: In a long table, the column or columns that name each variable.
         values_from: In a long table, the column of values.
         covariates: Columns, such as a batch, whose effects are removed.

@@ -100,8 +100,9 @@ def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int,
     start = max(starts[leading].min(initial=start), least)
     if not passing[best] or (not roomy[best] and merit[best] < merit.max() / 4):
         joins = (starts <= stops[own].max()) | (stops >= rows - 1) | (merit > 4 * merit[best])
-        joins &= (merit > merit[best] / 4) & (2 * weights > weights[best])
-        stop = stops[joins | (own & strong)].max()
+        joins &= (merit > merit[best] / 4) & (3 * weights > weights[own].max())
+        last = stops[joins | (own & strong)].max()
+        stop = last if last > stop + spans[best] / 10 else stop
     if roomy[best] or passing[best]:
         stop = starts[rivals[best] & (starts > start + _LEAST_AFTER)].min(initial=stop)
     stop = max(stop, start + 1)
