@@ -28,7 +28,7 @@ def log_p(control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: in
     resting = np.any([np.ptp(part, axis=0) == 0 for part in parts], axis=0)
     jumps = np.abs(np.diff(values, axis=0)).max(0)
     values, grains = views(values, np.maximum(grains, resting * jumps), rows)
-    alerted = tried < rows / 4
+    alerted = tried < rows
     normal = _Normal(values[:rows], grains, np.resize(resting, len(grains)), alerted)
     if normal.heavy.min() < _SPIKY:
         first = rows + 4 * alerted
