@@ -63,7 +63,7 @@ KINDS = {
 }
 
 
-def beside_deseq2(draws: int = 5) -> None:
+def beside_deseq2(draws: int = 2) -> None:
     """Print how the fold changes of four replicates a group compare with PyDESeq2's."""
     from pydeseq2.dds import DeseqDataSet
     from pydeseq2.ds import DeseqStats

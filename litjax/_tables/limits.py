@@ -39,7 +39,7 @@ def afford(rows: int, columns: int, environments: int, stored: int | None) -> No
 
     The bytes for each value, each cell of the report and each value in a panel are measured.
     """
-    values = 8 * rows * columns if stored is None else 5 * stored
+    values = 8 * rows * columns if stored is None else 6 * stored
     panel = rows * min(columns, 500) * min(17 / environments, 1)
     needed = values + 300 * environments * columns + 40 * panel
     if needed > (present := _memory.present()):
