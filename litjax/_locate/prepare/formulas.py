@@ -25,7 +25,7 @@ def computed(columns: Columns, layout: Environments) -> dict[Hashable, list[Hash
     if not 3 <= len(columns) <= _WIDEST:
         return {}
     step, names = 1 + layout.sizes.sum() // _SAMPLED, list(columns)
-    raw = np.array([column[::step] for column in columns.values()], float).T
+    raw = np.array([column[::step].copy() for column in columns.values()], float).T
     calm, size = layout.codes[::step] == layout.sizes.argmax(), np.abs(raw)
     with np.errstate(all="ignore"):
         typical = np.ma.median(np.ma.masked_invalid(size), axis=0).filled(0)

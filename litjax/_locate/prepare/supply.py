@@ -12,6 +12,7 @@ from litjax._locate.prepare.bounds import draw_beyond
 from litjax._locate.prepare.counts import Counts
 from litjax._locate.prepare.design import Design
 from litjax._locate.prepare.narrowing import Panel
+from litjax._locate.prepare.packed import Packed
 from litjax._locate.prepare.roles import Columns, having
 from litjax._locate.prepare.table import Table
 from litjax._locate.prepare.tabulate import tabulate
@@ -67,10 +68,11 @@ class Supply(NamedTuple):
     ) -> Columns:
         names, columns = [self.whole.variables[i] for i in variables], self.whole.columns
         fetch = columns.pop if last else columns.__getitem__
-        found = {name: fetch(name)[at] for name in names if name not in self.adjusted}
+        found = Packed((name, fetch(name)[at]) for name in names if name not in self.adjusted)
         transformed(found, self.design, notes)
         if self.model:
             parts, step = [name for name in names if name not in found], 1 + _DRAWN // len(at)
             for own in (parts[start : start + step] for start in range(0, len(parts), step)):
                 found.update(zip(own, self.model.logs(own, at, self.generator), strict=True))
-        return {name: found[name] for name in names}
+        found.data = {name: found.data[name] for name in names}
+        return found
