@@ -49,15 +49,17 @@ def chosen(*problems):
     ]
 
 
-BLAMES_PARENT = pytest.mark.xfail(reason="the count's continuous parent is reported with it")
+@pytest.mark.xfail(strict=True, reason="the count's continuous parent is reported with it")
+def test_auto_clears_the_continuous_parent_of_a_count():
+    assert not chosen(problem("counts"), problem("linear"))[0].solution.targets[0]
 
 
-@pytest.mark.parametrize(
-    "kind", ["curved", "spread", pytest.param("counts", marks=BLAMES_PARENT), "shape"]
-)
+@pytest.mark.parametrize("kind", ["curved", "spread", "counts", "shape"])
 def test_auto_turns_to_curves_only_for_the_problem_that_needs_them(kind):
     hard, easy = (fit.solution for fit in chosen(problem(kind), problem("linear")))
-    assert hard.targets.tolist() == easy.targets.tolist() == TRUTH
+    first = int(kind == "counts")  # The test above has that one.
+    assert hard.targets.tolist()[first:] == TRUTH[first:]
+    assert easy.targets.tolist() == TRUTH
     assert (hard.method, easy.method) == (MethodCode.SPLINES, MethodCode.MOMENTS)
     assert (hard.kind[1] == Kind.SHAPE) == (kind == "shape")
     assert hard.status == Status.OK
