@@ -27,7 +27,6 @@ nav:
   - Measurements:
       - accuracy.md
       - speed.md
-      - lit-results.md
       - experiments.md
       - results.md
   - reference.md

@@ -7,6 +7,7 @@ in the folder `--keep`, so that the same command resumes.
 import argparse
 import hashlib
 import json
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -38,7 +39,7 @@ def solved(name: str, runs: int, **options: Any) -> float:
     return total / runs
 
 
-def solve_rows() -> Iterator[Row]:
+def solve_rows(scale: float) -> Iterator[Row]:
     """F1 of `solve`. A row with several cells gives their range."""
     grid = [{"variables": n, "environments": d} for n in (5, 8, 12) for d in (8, 16, 32)]
     pair = {"variables": 200, "environments": 2, "samples": 500, "targets": 5, "change": "variance"}
@@ -61,7 +62,7 @@ def solve_rows() -> Iterator[Row]:
         return [str(runs), " to ".join(sorted({f"{min(means):.3f}", f"{max(means):.3f}"}))]
 
     for name, label, runs, cells in rows:
-        yield f"`{name}`, {label}", partial(measure, name, runs, cells)
+        yield f"`{name}`, {label}", partial(measure, name, math.ceil(scale * runs), cells)
 
 
 def located(case: Callable[[int], cases.Case], runs: int) -> list[str]:
@@ -77,7 +78,7 @@ def located(case: Callable[[int], cases.Case], runs: int) -> list[str]:
     return [str(runs), *(f"{mean:.3f}" for mean in np.mean(results, axis=0))]
 
 
-def locate_rows() -> Iterator[Row]:
+def locate_rows(scale: float) -> Iterator[Row]:
     """Each environment against the control, by `locate`."""
     incident = partial(cases.shifts, variables=30, lengths=[1000, 3], size=4)
     screen = partial(cases.shifts, variables=2000, lengths=[5000] + [100] * 200, size=1)
@@ -89,24 +90,24 @@ def locate_rows() -> Iterator[Row]:
         ("Bursty latencies, 300 rows", partial(cases.outages, rows=300), 40),
         ("A fault that cascades through 8 services, 300 rows", cases.cascades, 200),
     ]:
-        yield label, partial(located, case, runs)
+        yield label, partial(located, case, math.ceil(scale * runs))
 
 
-def alarms(name: str, **options: Any) -> list[str]:
+def alarms(name: str, scale: float, **options: Any) -> list[str]:
     """How often `locate` reports anything when nothing changed, and its F1 when something did."""
     case = partial(cases.setting, name=name, variables=12, **options)
     raised, power = [], []
-    for seed in range(FIRST_SEED, FIRST_SEED + 300):
+    for seed in range(FIRST_SEED, FIRST_SEED + math.ceil(300 * scale)):
         report = litjax.locate(case(seed, targets=0)[0], control=0)
         p = report.to_long_frame()["p_value"]
         raised.append([bool(report.targets), (p < 0.01).mean(), (p < 0.1).mean()])
-    for seed in range(FIRST_SEED, FIRST_SEED + 40):
+    for seed in range(FIRST_SEED, FIRST_SEED + math.ceil(40 * scale)):
         blocks, hit = case(seed)
         power.append(f1(litjax.locate(blocks, control=0).targets, hit.any(0)))
     return [*(f"{share:.1%}" for share in np.mean(raised, axis=0)), f"{np.mean(power):.2f}"]
 
 
-def alarm_rows() -> Iterator[Row]:
+def alarm_rows(scale: float) -> Iterator[Row]:
     """`screen` with 12 variables and 6 environments of 500 rows, unless labelled otherwise."""
     even = [500] * 6
     for label, name, options in [
@@ -120,10 +121,10 @@ def alarm_rows() -> Iterator[Row]:
         ("`linear`, 16 environments of 20 rows", "linear", {"lengths": [20] * 16}),
         ("2,000, 500, 100, 30, 10 and 3 rows", "screen", {"lengths": [2000, 500, 100, 30, 10, 3]}),
     ]:
-        yield label, partial(alarms, name, **options)
+        yield label, partial(alarms, name, scale, **options)
 
 
-PARTS: dict[str, tuple[Callable[[], Iterator[Row]], list[str]]] = {
+PARTS: dict[str, tuple[Callable[[float], Iterator[Row]], list[str]]] = {
     "solve": (solve_rows, ["Problem", "Runs", "F1"]),
     "locate": (
         locate_rows,
@@ -138,6 +139,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), metavar="PART")
     parser.add_argument("--keep", type=Path, default=Path("runs/accuracy"))
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on the number of runs")
     arguments = parser.parse_args()
     if set(arguments.parts) - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
@@ -145,8 +147,9 @@ def main() -> None:
     for part in arguments.parts:
         rows, header = PARTS[part]
         print("\n|", " | ".join(header), "|\n|" + " --- |" * len(header))
-        for label, measure in rows():
-            path = arguments.keep / f"{hashlib.sha256(label.encode()).hexdigest()[:16]}.json"
+        for label, measure in rows(arguments.scale):
+            name = hashlib.sha256(f"{label} {arguments.scale}".encode()).hexdigest()[:16]
+            path = arguments.keep / f"{name}.json"
             if not path.exists():
                 path.write_text(json.dumps([label, *measure()]))
             print("|", " | ".join(json.loads(path.read_text())), "|", flush=True)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from litjax._methods.solver import solve
     from litjax.report import Report
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "Report", "Solution", "Status", "evaluate", "locate", "solve"]
 
 # Names load on first use, so that the command's help does not wait for JAX.
