@@ -135,7 +135,7 @@ def _called(function: Callable[..., Any], first: Any, flags: dict[str, Any]) -> 
     from litjax._tables import keywords
     from litjax.report import wording
 
-    kw = {"progress": sys.stderr.isatty()} | keywords.from_text(flags)
+    kw: dict[str, Any] = {"progress": sys.stderr.isatty()} | keywords.from_text(flags)
     for key in {"environment", "control"} & kw.keys():
         kw[key] = kw[key][0] if len(kw[key]) == 1 else kw[key]
     try:

@@ -1,5 +1,6 @@
 """One model of normal behaviour, for a table with times. The tests see what it leaves."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class Adjusted(NamedTuple):
     """The new table, the old rows that it has in each environment, and `Study`'s fields."""
 
     table: Table
-    rows: list[np.ndarray] | list[slice]
+    rows: Sequence[np.ndarray | slice]
     course: Course | None = None
     floor: np.ndarray | None = None
 
@@ -130,4 +131,4 @@ def _floor(
     usual = np.abs(steps[: len(control) - 1][~joins[: len(control) - 1]]).max(0, initial=0)
     jumps = steps * (joins[:, None] & (np.abs(steps) > 2 * usual))
     level = values[order] - np.cumsum(np.pad(jumps, ((1, 0), (0, 0))), axis=0)
-    return stretches.log_p(*np.split(level, [len(control)]), grains, tried)
+    return stretches.log_p(level[: len(control)], level[len(control) :], grains, tried)

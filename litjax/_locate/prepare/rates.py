@@ -92,8 +92,8 @@ class Model:
         lagged = lagged / np.einsum("cr,cr->c", values, values).clip(1e-30)
         lagged = (lagged - 2 / len(self.depths) ** 0.5).clip(0, 0.95) * (self.units is None)
         if self.units is not None:
-            sums = ((self.units @ part.T).T for part in (values, offsets))
-            units = _scatter(*sums, self.of_units, divisor, self.fitted[1])
+            left, weights = ((self.units @ part.T).T for part in (values, offsets))
+            units = _scatter(left, weights, self.of_units, divisor, self.fitted[1])
         return Rates(rate.T, exposure.T, rows, units, effects, ((1 + lagged) / (1 - lagged))[None])
 
     def _effects(self, values: np.ndarray, offsets: np.ndarray, counts: bool) -> np.ndarray:
@@ -119,15 +119,10 @@ class Model:
 
 def joined(parts: list[Rates]) -> Rates:
     """Those of several blocks, side by side."""
-    fields = zip(*parts, strict=True)
-    return Rates(
-        *(
-            Scatter(*map(np.hstack, zip(*own, strict=True)))
-            if isinstance(own[0], Scatter)
-            else np.hstack(own)
-            for own in fields
-        )
-    )
+    rate, exposure, rows, units, effects, memory = zip(*parts, strict=True)
+    rows, units = (Scatter(*map(np.hstack, zip(*own, strict=True))) for own in (rows, units))
+    rate, exposure, effects, memory = map(np.hstack, (rate, exposure, effects, memory))
+    return Rates(rate, exposure, rows, units, effects, memory)
 
 
 def _scatter(
