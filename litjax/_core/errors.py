@@ -30,11 +30,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def listing(names: Iterable[object]) -> str:
+def listing(names: Iterable[object], most: int = _LISTED) -> str:
     """Quote the first few names and count the rest."""
     quoted = [repr(name) for name in names]
-    rest = f" and {len(quoted) - _LISTED} more" if len(quoted) > _LISTED else ""
-    return ", ".join(quoted[:_LISTED]) + rest
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
 
 
 def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
@@ -43,5 +43,5 @@ def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
     folded = {str(choice).casefold(): choice for choice in choices}
     nearest = get_close_matches(str(name).strip().casefold(), folded, n=1)
     hint = f"Did you mean {folded[nearest[0]]!r}? " if nearest else ""
-    offer = f" {hint}Choose from {listing(choices)}." if choices else ""
+    offer = f" {hint}Choose from {listing(choices, 2 * _LISTED)}." if choices else ""
     return InputError(f"Unknown {what} {name!r}.{offer}")

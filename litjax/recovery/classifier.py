@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from litjax._core.errors import InputError
 from litjax._core.linalg import einsum
 
 # Layers this narrow gain nothing from reduced precision, and would train unlike on a CPU.
@@ -37,10 +38,13 @@ class Features(nn.Module):
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
+        hidden = self.network(x)
+        if jnp.shape(hidden)[:-1] != x.shape[:1]:
+            raise InputError(f"network must give (batch, width), not {jnp.shape(hidden)}.")
         if not self.warm:
-            return _Dense(self.size, name="readout")(self.network(x))
+            return _Dense(self.size, name="readout")(hidden)
         silent = partial(_Dense, self.size, kernel_init=nn.initializers.zeros, use_bias=False)
-        return silent(name="linear")(x) + silent(name="readout")(self.network(x))
+        return silent(name="linear")(x) + silent(name="readout")(hidden)
 
 
 class Head(nn.Module):

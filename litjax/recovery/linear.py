@@ -8,6 +8,7 @@ from jax import Array
 from jax.tree_util import Partial
 
 from litjax._core.batching import in_turn
+from litjax._core.errors import InputError
 from litjax._core.linalg import einsum, matmul
 from litjax._core.loops import iterate, rarely
 from litjax._core.moments import Moments, estimate, pooled_mean, project
@@ -15,7 +16,7 @@ from litjax._core.rows import Rows
 from litjax._core.solution import Status
 from litjax._invariance.projected import assess_projected
 from litjax.recovery.fastica import rotate
-from litjax.recovery.recovered import Noises, as_rows
+from litjax.recovery.recovered import Noises, as_rows, centred
 from litjax.recovery.refinement import polish
 from litjax.recovery.span import changing_axes
 
@@ -63,6 +64,8 @@ def span(
     rows: Rows, moments: Moments, count: int | None, alpha: float
 ) -> tuple[Array, Array, Array]:
     """White axes `(size, variables)` that span the changing noises, those in use, and a status."""
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha must be a number between 0 and 1, not {alpha!r}.")
     axes, rank = changing_axes(moments)
     used = jnp.arange(len(axes)) < rank
     status = int(Status.SINGULAR) * ~used.all()
@@ -82,19 +85,19 @@ def span(
 
 
 def _encode(centre: Array, unmixing: Array, x: Array) -> Array:
-    return matmul(x - centre, unmixing.T)
+    return matmul(centred(x, centre), unmixing.T)
 
 
 def _by_environments(rows: Rows, moments: Moments, axes: Array, used: Array) -> tuple[Array, Array]:
     """Polish the axes, which needs no rows. If a pair stays open, run FastICA and polish again."""
-    centred = moments._replace(means=moments.means - pooled_mean(moments))
+    about_zero = moments._replace(means=moments.means - pooled_mean(moments))
     separate = partial(_by_fastica, limit=_BEFORE_POLISH)
 
     def attempt(state: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array, Array], Array]:
         axes, _, again = state
         untouched = axes, jnp.zeros_like(used), jnp.array(False)
         axes, gaussian, ended = rarely(again, separate, untouched, rows, moments.means, axes, used)
-        rotation, polished, decided = polish(project(centred, axes), used, gaussian)
+        rotation, polished, decided = polish(project(about_zero, axes), used, gaussian)
         converged = polished & (ended | decided)
         return (matmul(rotation, axes), converged, jnp.array(True)), converged
 

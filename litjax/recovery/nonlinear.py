@@ -13,7 +13,7 @@ from litjax._core.moments import estimate, pooled_covariance, pooled_mean, proje
 from litjax._core.rows import Rows
 from litjax._core.solution import Status
 from litjax.recovery.linear import linear_noises, span
-from litjax.recovery.recovered import Noises, as_rows
+from litjax.recovery.recovered import Noises, as_rows, centred
 from litjax.recovery.refinement import polish
 
 _STEPS = {True: 350, False: 3500}  # From a warm start, and from random weights.
@@ -25,7 +25,7 @@ _PROBES = 1024  # Rows over which the derivative is averaged, to about 3% of its
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # So that `jax.jit` can hash it.
 class _Encoder:
     """Standardise rows `(..., variables)`, take their features, and `then` map those."""
 
@@ -36,7 +36,8 @@ class _Encoder:
     then: Any = None
 
     def __call__(self, x: Array) -> Array:
-        flat = ((x - self.centre) / self.scale).reshape(-1, x.shape[-1])
+        x = centred(x, self.centre) / self.scale
+        flat = x.reshape(-1, x.shape[-1])
         learned = self.features.apply(self.parameters, flat).reshape(*x.shape[:-1], -1)
         return learned if self.then is None else self.then(learned)
 
@@ -83,6 +84,8 @@ def contrastive_noises(
 
     if objective not in OBJECTIVES:
         raise unknown("objective", objective, OBJECTIVES)
+    if warm not in (True, False):
+        raise InputError(f"warm must be True or False, not {warm!r}.")
     steps = _STEPS[bool(warm)] if steps is None else whole("steps", steps, 1)
     batch_size = whole("batch_size", batch_size, 2)
     if not isinstance(network, Module | None):
@@ -130,9 +133,9 @@ def contrastive_noises(
 
 def _needed(features: Rows, strengths: Array) -> Array:
     """The features that the classifier uses, less those that only echo stronger ones."""
-    centred = features.values - features.spread(estimate(features).means)[:, None]
+    within = features.values - features.spread(estimate(features).means)[:, None]
     order = jnp.argsort(-strengths)
-    both = jnp.stack([jnp.abs(centred), centred], axis=-1)[..., order, :]
+    both = jnp.stack([jnp.abs(within), within], axis=-1)[..., order, :]
     scaled, _, _ = standardise(estimate(features._replace(values=jax.lax.collapse(both, 2))))
     # In this order, a size's pivot is the share of it that the stronger features do not explain.
     left = diagonal(whitening(pooled_covariance(scaled))[0])[::2] ** 2

@@ -18,7 +18,8 @@ class Noises(NamedTuple):
     Noises of your own need only their `values`.
 
     Attributes:
-        values: `(environments, samples, size)`, each of variance 1 within environments.
+        values: `(environments, samples, size)`. Each has one scale for all environments, since its
+            change between them is what is tested.
         unmixing: `(size, variables)`, the mean derivative of each noise by each variable.
         used: `bool[size]`.
         status: `int[]`, the bits of `Status`.
@@ -31,7 +32,7 @@ class Noises(NamedTuple):
     values: Array
     unmixing: Any = None
     used: Any = None
-    status: Any = 0
+    status: Any = None
     encode: Any = None
     parameters: Any = None
     losses: Any = None
@@ -61,16 +62,30 @@ def as_rows(x: Array | Rows, count: int | None) -> Rows:
     return x
 
 
+def centred(x: Any, centre: Array) -> Array:
+    """New rows `(..., variables)` for an encoder, less the `centre` of those that it learnt."""
+    x = jnp.asarray(x)
+    if x.shape[-1:] != centre.shape:
+        raise InputError(
+            f"encode takes rows of {centre.shape[-1]} variables, and got {x.shape}. "
+            "For a batch of models, call it under jax.vmap."
+        )
+    return x - centre
+
+
 def checked(noises: Any, shape: tuple[int, ...], count: int | None) -> Noises:
     """What the matching needs of anyone's noises, if they fit rows of this `shape`."""
     noises = noises if isinstance(noises, Noises) else Noises(noises)
+    if isinstance(noises.values, tuple):
+        raise InputError("noises must be one array, or Noises(values, unmixing), not a tuple.")
     found = jnp.shape(noises.values)
     if len(found) != 3 or found[:2] != shape[:2] or not found[2]:
         raise InputError(
             f"noises must have shape (environments, samples, size) for x of {shape}, not {found}."
         )
-    if noises.used is None and count not in (None, found[2]):
-        raise InputError(f"num_noises is {count}, but noises has {found[2]} columns.")
+    if count is not None and max(count, noises.used is not None) != found[2]:
+        raise InputError(f"num_noises is {count}, but noises has {found[2]} columns. Leave it out.")
+    noises = noises._replace(status=0 if noises.status is None else noises.status)
     fields: list[Any] = [jnp.asarray(noises.values, jnp.float32)]
     wanted = {"unmixing": (found[2], shape[2]), "used": found[2:], "status": ()}
     for (name, own), kind in zip(wanted.items(), (jnp.float32, bool, jnp.int32), strict=True):

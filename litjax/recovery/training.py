@@ -49,8 +49,12 @@ def train(
     if features.warm:
         first["features"]["params"]["linear"]["kernel"] = start.T
 
+    # Only "params" are trained. A module's other collections, such as constants, stay as they are.
+    fixed, first["features"] = first["features"], {"params": first["features"]["params"]}
+    update = optax.with_extra_args_support(optimiser).update
+
     def loss(parameters: Any, x: Array, labels: Array) -> tuple[Array, Array]:
-        learned: Any = features.apply(parameters["features"], x)
+        learned: Any = features.apply(fixed | parameters["features"], x)
         logits: Any = head.apply(parameters["head"], learned * used, prior)
         misfit = OBJECTIVES[objective](logits, labels.T, prior)
         if not prune:
@@ -60,14 +64,20 @@ def train(
 
     def step(state: Any, number: Array) -> tuple[Any, Array]:
         parameters, memory = state
-        slope, misfit = jax.grad(loss, has_aux=True)(
-            parameters, *draw(rows, key, number, batch_size)
+        batch = draw(rows, key, number, batch_size)
+        (value, misfit), slope = jax.value_and_grad(loss, has_aux=True)(parameters, *batch)
+        updates, memory = update(
+            slope,
+            memory,
+            parameters,
+            value=value,
+            grad=slope,
+            value_fn=lambda p: loss(p, *batch)[0],
         )
-        updates, memory = optimiser.update(slope, memory, parameters)
         return (optax.apply_updates(parameters, updates), memory), misfit
 
     (last, _), losses = jax.lax.scan(step, (first, optimiser.init(first)), jnp.arange(steps))
-    return last, losses
+    return last | {"features": fixed | last["features"]}, losses
 
 
 def draw(rows: Rows, key: Array, number: Array | int, size: int) -> tuple[Array, Array]:

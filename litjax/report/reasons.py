@@ -23,7 +23,9 @@ def reason(finding: Finding, name: Hashable) -> str:
         return f"{row['kind']} {row['direction']}{followed}"
     predictor = finding.variables[int(row["_predictor"])] if row["_predictor"] >= 0 else None
     doubt = "; its own test is inconclusive" * bool(row["p_value"] > 0.05)
-    return f"{_seen(row)}, {_own(row, predictor)}{followed}{doubt}"
+    shared = name in finding.candidates and name not in finding.certain
+    own = "which a hidden cause may explain" if shared else _own(row, predictor)
+    return f"{_seen(row)}, {own}{followed}{doubt}"
 
 
 def _seen(row: dict[str, Any]) -> str:

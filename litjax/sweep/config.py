@@ -178,8 +178,11 @@ def _options(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options to pass to a method, and those it then runs with. `function` is a user's own."""
     options = {**OPTIONS, **given}
-    if options["preset"] == "none":  # TOML has no null.
-        options["preset"] = None
+    for key in ("preset",) if function else ("preset", "steps", "cut"):
+        if options.get(key) == "none":  # TOML has no null.
+            options[key] = None
+    if not function and options.get("steps") is not None:
+        options["steps"] = _whole("steps", options["steps"], 1, 2**31 - 1)
     for key in ("latents", "count_given", "by_environment", "jit"):
         if not isinstance(options.get(key, False), bool):
             raise InputError(f"{key} must be true or false, not {options[key]!r}.")

@@ -17,7 +17,7 @@ from tqdm.auto import tqdm
 from litjax.sweep import store
 from litjax.sweep.cells import Cell, Plain
 from litjax.sweep.hosts import Hosts
-from litjax.sweep.program import Layout, Program, Shared, estimate, layout_for
+from litjax.sweep.program import Program, Shared, estimate, layout_for
 
 _CHUNK_SECONDS = 0.5  # Long enough to hide a chunk's overhead, and short enough to save often.
 _SAVE_SECONDS = 5.0  # The most finished work that a kill can lose.
@@ -30,7 +30,6 @@ class Job(NamedTuple):
 
     cell: int
     tasks: list[int]
-    layout: Layout
     start: int
     stop: int
 
@@ -83,7 +82,7 @@ def plan(cells: list[Cell], shared: Shared, folder: Path) -> list[Job]:
             groups[position, plain, layout_for(cell, task, shared.allowed), start, stop].append(
                 task
             )
-    return [Job(cell, tasks, *rest) for (cell, _, *rest), tasks in groups.items()]
+    return [Job(cell, tasks, start, stop) for (cell, *_, start, stop), tasks in groups.items()]
 
 
 def work(
@@ -100,7 +99,8 @@ def work(
     total = sum((job.stop - job.start) * len(job.tasks) for job in jobs)
 
     def prepare(job: Job) -> Program:
-        return Program(shared, cells[job.cell], job.tasks, Layout(*job.layout))
+        cell = cells[job.cell]  # Each host lays it out for its own devices.
+        return Program(shared, cell, job.tasks, layout_for(cell, job.tasks[0], shared.allowed))
 
     ahead = _AHEAD * shared.compilers
     bar = tqdm(total=total, unit=" models", smoothing=0.05, mininterval=0.5, disable=not progress)

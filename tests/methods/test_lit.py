@@ -183,7 +183,7 @@ def test_solve_finishes_from_anyones_noises_in_any_units():
     changing = sources[..., np.argsort(sources.var(1).std(0))[-2:]]
     true = noises[..., TARGETS] * [1e3, -1e-3] + [50, 0]
     found = jax.vmap(lambda x, own: solve(x, noises=own))(
-        np.stack([x, x, bent(noises)]), np.stack([changing, true, true])
+        np.stack([x, x, bent(noises)]), Noises(np.stack([changing, true, true]))
     )
     assert list(map(members, found.targets)) == [TARGETS] * 3
     assert found.method.tolist() == [1, 1, 2]  # Only the last are no linear map of the data.
@@ -208,6 +208,26 @@ def test_a_users_network_trains_in_a_batch_and_encodes_new_rows():
             assert max(correlation(values[..., j], truth[..., target]) for j in (0, 1)) > 0.93
 
 
+class Fourier(nn.Module):
+    @nn.compact
+    def __call__(self, x):
+        waves = self.variable("constants", "waves", lambda: np.ones((x.shape[1], 4), "f4"))
+        return nn.Dense(4)(jax.numpy.sin(x @ waves.value))
+
+
+def test_only_params_are_trained_even_by_an_optimiser_that_needs_the_loss():
+    x = np.float32(mix(draw(1)))
+    optimiser = optax.chain(optax.adamw(1e-2), optax.contrib.reduce_on_plateau())
+    recover = partial(contrastive_noises, count=2, steps=30, network=Fourier(), optimiser=optimiser)
+    found = jax.jit(recover)(x, jax.random.key(0))
+    assert found.losses[-1] < found.losses[0]
+    assert (found.parameters["features"]["constants"]["network"]["waves"] == 1).all()
+    np.testing.assert_allclose(jax.jit(found.encode)(x), found.values, atol=1e-3)
+    for encode in (found.encode, found.encode.then):
+        with pytest.raises(InputError, match="encode takes rows of"):
+            encode(x[..., :1])
+
+
 def test_impossible_requests_are_refused():
     x = np.zeros((4, 10, 3))
     for method in ("ica", "contrastive"):
@@ -222,13 +242,21 @@ def test_impossible_requests_are_refused():
         ("cut must be a number", {"method": "ica", "cut": 2}),
         ("noises must have shape", {"noises": x[:, :5]}),
         ("noises.unmixing must have shape", {"noises": Noises(x, np.ones(3))}),
+        ("num_noises is 1", {"noises": Noises(x, used=np.ones(3, bool)), "num_noises": 1}),
+        ("not a tuple", {"noises": (x, np.ones((3, 3)))}),
         ("no method but", {"noises": x, "method": "auto"}),
         ("nothing is trained", {"noises": x, "warm": False}),
     ]:
         with pytest.raises(InputError, match=message):
             solve(x, **options)
-    with pytest.raises(InputError, match="an instance of flax"):
-        contrastive_noises(x, jax.random.key(0), network=nn.Dense)
+    for message, options in [
+        ("an instance of flax", {"network": nn.Dense}),
+        ("network must give", {"network": nn.Sequential([lambda rows: rows.sum(1)])}),
+        ("warm must be", {"warm": "false"}),
+        ("alpha must be", {"alpha": 5}),
+    ]:
+        with pytest.raises(InputError, match=message):
+            jax.eval_shape(partial(contrastive_noises, **options), x, jax.random.key(0))
 
 
 def test_stages_refuse_arrays_that_do_not_belong_together():

@@ -1,5 +1,6 @@
 import re
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,3 +168,10 @@ def test_a_screen_may_hit_every_variable_once_but_not_all_at_once():
     x[1] += 3
     crowded = litjax.locate(x, control=0, num_noises=4).warnings
     assert any("Nearly every variable is a target in 1." in warning for warning in crowded)
+
+
+def test_no_reason_rules_out_the_hidden_cause_that_the_report_names():
+    report = litjax.locate(np.asarray(litjax.simulate.latent(jax.random.key(900), samples=2000).x))
+    doubted = set(report.candidates) - set(report.certain)
+    assert doubted and report.hidden_causes
+    assert str(report).count("which a hidden cause may explain") == len(doubted)

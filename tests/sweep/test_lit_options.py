@@ -51,3 +51,9 @@ def test_a_users_own_parameters_may_have_the_names_of_lits_options(toys):
     grid = {"setting": "walk", "steps": 9}
     (task,) = parse({"methods": [{"method": "gap", "cut": 0.25}], "grid": grid}, plugins).tasks
     assert (task.cell, task.options) == (grid, {"cut": 0.25})
+
+
+def test_a_list_of_options_can_hold_the_default_and_a_float_of_steps():
+    method = {"method": "contrastive", "cut": ["none", 0.1], "steps": 4.5e4}
+    tasks = parse({"methods": [method]}, Plugins()).tasks
+    assert [task.options for task in tasks] == [{"steps": 45000}, {"steps": 45000, "cut": 0.1}]

@@ -81,7 +81,7 @@ def test_two_processes_agree_with_one_and_stop_together(launch, toys, whole, tmp
                 "connect": [address, 2, number],
                 "changes": [{}, {"seed": 4}, {"methods": "buggy"}, {"repeats": 300 + number}, last],
             },
-            devices=1 + number,  # Hosts need not be alike.
+            devices=2 - number,  # Hosts need not be alike.
         )
         for number in range(2)
     ]
