@@ -66,7 +66,8 @@ def test_the_quickstart_finds_every_target(capsys):
 @pytest.mark.parametrize("name", list(public_modules()))
 def test_the_reference_lists_exactly_the_public_names(name):
     section = REFERENCE.partition(f"\n## `{name}`\n")[2].partition("\n#")[0]
-    listed = dict(re.findall(r"^\| `(\w+)(?:\((.*?)\))?`", section, re.MULTILINE))
+    first_cells = "".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE))
+    listed = dict(re.findall(r"`(\w+)(?:\((.*?)\))?`", first_cells))
     module = import_module(name)
     assert sorted(listed) == sorted(module.__all__)
     for member, arguments in listed.items():
@@ -84,5 +85,5 @@ def test_the_reference_covers_every_keyword_and_report_member():
         key for f in (litjax.locate, litjax.solve) for key in inspect.signature(f).parameters
     ]
     wanted = {*members, *keywords, *litjax.Status.__members__}
-    mentioned = set(re.findall(r"`(?:Report\.)?(\w+)[`(]", REFERENCE))
+    mentioned = set(re.findall(r"`(?:Report\.)?(\w+)[`(=]", REFERENCE))
     assert {name for name in wanted if not name.startswith("_")} <= mentioned
