@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
+from benchmarks import screens
 from experiments.ranker import parts
 from experiments.ranker.parts import Drawn, between, sometimes
 
 
 def cells(rng: Generator, number: int) -> Drawn:
     """Sparse counts of uneven depth. Some cells escape, and a target sets off whole programmes."""
-    n, sizes = int(between(rng, 12, 220)), parts.lengths(rng, (200, 2500), (25, 500))
+    n, sizes = int(between(rng, 12, 220)), parts.lengths(rng, (200, 1500), (25, 500))
     rows, base = sum(sizes), rng.normal(rng.uniform(-2, 1.5), rng.uniform(1, 2), n).clip(-6, 5)
     hit = parts.targets(rng, len(sizes), np.exp(base.clip(max=0) * rng.uniform(0.3, 1.5)))
     edges = parts.acyclic(rng, n, between(rng, 0.3, 4))
@@ -42,14 +43,24 @@ def cells(rng: Generator, number: int) -> Drawn:
     depth += np.repeat(rng.normal(size=len(sizes)), sizes) * between(rng, 0.01, 0.2)
     rates = np.exp((logs + depth[:, None]).clip(max=10))
     x = rng.poisson(rates * rng.gamma(shape := between(rng, 1, 30), 1 / shape, rates.shape))
-    if rng.random() < 0.5:
+    if rng.random() < 0.3:
         x = np.log1p(x / np.exp(depth[:, None] * rng.integers(2)) * between(rng, 0.5, 5))
     return Drawn(parts.split(x.astype(float), sizes), hit, edges)
 
 
+def screen(rng: Generator, number: int) -> Drawn:
+    """The screen of the benchmark, in small: a knockdown moves twenty other genes."""
+    ranges = (60, 250), (1, 6), (500, 1500), (60, 300)
+    data = screens.screen(rng, *(int(between(rng, *ends)) for ends in ranges))
+    labels, counts = data.obs["knockdown"], data.X.toarray()
+    blocks = [counts[labels == label] for label in labels.cat.categories]
+    hit = np.array([data.var_names == label for label in labels.cat.categories])
+    return Drawn(blocks, hit, np.zeros((data.n_vars,) * 2, bool))
+
+
 def bulk(rng: Generator, number: int) -> Drawn:
     """Steady levels under saturating regulation. A target is cut, silenced or driven up."""
-    n, sizes = int(between(rng, 8, 150)), parts.lengths(rng, (8, 400), (1, 20))
+    n, sizes = int(between(rng, 8, 150)), parts.lengths(rng, (3, 200), (1, 12))
     edges, hit = (
         parts.acyclic(rng, n, rng.uniform(1.5, 5)),
         parts.targets(rng, len(sizes), np.ones(n)),
@@ -68,5 +79,12 @@ def bulk(rng: Generator, number: int) -> Drawn:
         logs += np.outer(cause, rng.standard_t(3, n)) * between(rng, 0.01, 0.15)
     x = np.exp(logs.clip(-9, 5)) * between(rng, 0.02, 1, n)
     x *= np.exp(rng.standard_normal(x.shape) * between(rng, 0.01, 0.25))
+    if rng.random() < 0.45:  # Counts of reads. A target that is driven up may have been silent.
+        silent = (rng.random(n) < 0.05) | hit.any(0) & (way > 0) & (rng.random(n) < 0.5)
+        x *= np.where(silent & ~np.repeat(hit, sizes, axis=0), between(rng, 1e-5, 1e-2, n), 1)
+        rates = (
+            x * between(rng, 30, 3000) * rng.lognormal(0, 1, n) * rng.lognormal(0, 0.3, (len(x), 1))
+        )
+        return Drawn(parts.split(rng.poisson(rates).astype(float), sizes), hit, edges)
     x = (x + rng.standard_normal(x.shape) * sometimes(rng, 0.6, 0.002, 0.04)).clip(0)
     return Drawn(parts.split(np.log(x + 0.005) if rng.random() < 0.4 else x, sizes), hit, edges)

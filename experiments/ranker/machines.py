@@ -13,7 +13,7 @@ def plant(rng: Generator, number: int) -> Drawn:
     A fault disturbs a state, falsifies its sensor or jams its actuator. The targets are the state's
     reading and its actuator, since a good controller moves the whole change onto the latter.
     """
-    n, sizes = int(between(rng, 5, 35)), parts.lengths(rng, (200, 2500), (20, 600))
+    n, sizes = int(between(rng, 5, 35)), parts.lengths(rng, (150, 1200), (20, 400))
     edges, hit = (
         parts.acyclic(rng, n, rng.uniform(1.5, 4)),
         parts.targets(rng, len(sizes), np.ones(n)),

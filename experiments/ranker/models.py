@@ -9,6 +9,7 @@ from experiments.ranker.parts import Drawn, between, sometimes
 from litjax import simulate
 
 _SHARING = 20  # Consecutive tables share their options, and so one compiled simulator.
+_KINDS = [0.38, 0.12, 0.1, 0.11, 0.13, 0.06, 0.1]  # The chance of each branch of `_intervene`.
 
 
 def setting(rng: Generator, number: int) -> Drawn:
@@ -21,8 +22,8 @@ def setting(rng: Generator, number: int) -> Drawn:
     changes = ["shift", "shift", "shift", "variance", "hard", "slopes", "shape"]
     options = {
         "variables": n,
-        "environments": int(between(shared, 2, 18 if everywhere else 9)),
-        "samples": 3000,
+        "environments": int(between(shared, 2, 13 if everywhere else 7)),
+        "samples": 2000,
         "degree": shared.uniform(1, 3),
         "targets": int(shared.integers(1, (n + 1) // 2 + 1 if everywhere else min(n, 4))),
         "noise": shared.choice(["gaussian"] * 4 + ["t5", "laplace", "exponential", "lognormal"]),
@@ -37,10 +38,10 @@ def setting(rng: Generator, number: int) -> Drawn:
         options["graph"] = "cyclic" if shared.random() < 0.1 else options["graph"]
     data = getattr(simulate, name)(jax.random.key(rng.integers(2**31)), **options)
     x, hit, edges = map(np.array, (data.x, data.by_environment, data.edges))
-    rows = int(between(rng, 15 if everywhere else 60, 3000))
+    rows = int(between(rng, 15 if everywhere else 60, 2000))
     sizes = np.full(len(x), rows)
     if rng.random() < 0.35:
-        sizes = np.append(between(rng, rows, 3000), between(rng, 3, rows, len(x) - 1)).astype(int)
+        sizes = np.append(between(rng, rows, 2000), between(rng, 3, rows, len(x) - 1)).astype(int)
     if rng.random() < 0.15 and len(x[0]) >= sizes.sum():  # Nothing changed.
         return Drawn(parts.split(x[0][: sizes.sum()], sizes), hit & False, edges)
     return Drawn([block[:size] for block, size in zip(x, sizes, strict=True)], hit, edges)
@@ -61,6 +62,46 @@ def flawed(rng: Generator, number: int) -> Drawn:
     return _structural(rng, int(between(rng, 5, 80)), True, 0.2)
 
 
+def tiny(rng: Generator, number: int) -> Drawn:
+    """A control of a few rows, and environments of as few."""
+    sizes = parts.lengths(rng, (4, 20), (2, 12))
+    return _structural(rng, int(between(rng, 3, 40)), rng.random() < 0.3, 0.1, sizes)
+
+
+def misread(rng: Generator, number: int) -> Drawn:
+    """Some columns are read with much noise, or only past a threshold, or not at all in a fault.
+
+    Their children follow the true value, often closely.
+    """
+    n, sizes = int(between(rng, 3, 16)), parts.lengths(rng, (40, 1500), (15, 500))
+    drawn = _structural(rng, n, False, 0.1, sizes, least=0.1)
+    x = (np.vstack(drawn.blocks) - drawn.blocks[0].mean(0)) / drawn.blocks[0].std(0)
+    flawed = rng.random(n) < rng.uniform(0.1, 0.5) + 0.3 * drawn.hit.any(0)
+    kind = rng.choice(4, p=[0.55, 0.15, 0.15, 0.15])
+    if kind == 0:
+        x += rng.standard_normal(x.shape) * between(rng, 0.2, 2, n) * flawed
+    elif kind < 3:  # A queue that is empty in calm times, or an alarm.
+        way = np.where((x * np.repeat(drawn.hit, sizes, 0)).sum(0) < 0, -1, 1)
+        past = (way * x - (way * x)[: sizes[0]].max(0) * rng.choice([0.3, 1], n)).clip(0)
+        x[:, flawed] = (past if kind == 1 else past > 0)[:, flawed]
+    else:
+        for block, struck in zip(parts.split(x, sizes), drawn.hit, strict=True):
+            block[np.outer(rng.random(len(block)) < rng.uniform(0.4, 1.6), struck)] = np.nan
+    return drawn._replace(blocks=parts.split(x, sizes))
+
+
+def regimes(rng: Generator, number: int) -> Drawn:
+    """The paper's linear model with few rows: the same targets have new variances everywhere."""
+    n, environments, rows = (int(between(rng, *ends)) for ends in ((4, 16), (5, 18), (18, 150)))
+    edges = parts.acyclic(rng, n, rng.uniform(1.5, 3))
+    slopes = edges * rng.uniform(0.5, 1, (n, n)) * rng.choice([-1, 1], (n, n))
+    hit = np.tile(rng.permutation(n) <= rng.integers((n + 1) // 2), (environments, 1))
+    late = np.arange(environments)[:, None] >= environments // 2
+    variances = np.where(hit, rng.uniform(1, 5, hit.shape) + 4 * late, rng.uniform(1, 3, n))
+    blocks = [_propagate(rng.normal(0, own**0.5, (rows, n)), slopes, None) for own in variances]
+    return Drawn(blocks, hit, edges)
+
+
 def quiet(rng: Generator, number: int) -> Drawn:
     """Nothing changed, though the rows may wander."""
     sizes, n = parts.lengths(rng, (30, 1500), (20, 700)), int(between(rng, 3, 40))
@@ -70,8 +111,15 @@ def quiet(rng: Generator, number: int) -> Drawn:
     return Drawn(parts.split(x, sizes), np.zeros((len(sizes), n), bool), edges)
 
 
-def _structural(rng: Generator, n: int, flawed: bool, several: float) -> Drawn:
-    sizes = parts.lengths(rng, (max(30, n), 2500), (1, 700) if flawed else (2, 700))
+def _structural(
+    rng: Generator,
+    n: int,
+    flawed: bool,
+    several: float,
+    sizes: list[int] | None = None,
+    least: float = 0.5,
+) -> Drawn:
+    sizes = sizes or parts.lengths(rng, (max(30, n), 1500), (1, 700) if flawed else (2, 700))
     edges = parts.acyclic(rng, n, rng.uniform(1, 4))
     slopes = edges * rng.uniform(0.2, rng.uniform(0.8, 2 if flawed else 1.2), (n, n))
     slopes *= np.where(rng.random((n, n)) < rng.choice([0, 0.5]), -1, 1)
@@ -79,7 +127,7 @@ def _structural(rng: Generator, n: int, flawed: bool, several: float) -> Drawn:
     if feedback:
         slopes -= slopes.T * (rng.random((n, n)) < 0.3) * rng.uniform(0.1, 0.8)
     own = parts.noise(rng, sum(sizes), n, sometimes(rng, 0.4 if flawed else 0.1, 0.2, 1))
-    scale = between(rng, rng.choice([0.05, 0.3, 0.6]) if flawed else 0.5, 1, n)
+    scale = between(rng, rng.choice([0.05, 0.3, 0.6]) if flawed else least, 1, n)
     scale[~edges.any(0)] = 1
     outside = np.zeros_like(own)
     for _ in range(flawed * rng.integers(3)):
@@ -94,7 +142,7 @@ def _structural(rng: Generator, n: int, flawed: bool, several: float) -> Drawn:
     outside += np.repeat(rng.standard_t(3, (len(sizes), n)), sizes, axis=0) * drift
     hit = parts.targets(rng, len(sizes), np.ones(n), several)
     knee = between(rng, 1, 30, n) if flawed and not feedback and rng.random() < 0.4 else None
-    level, kinds = between(rng, 1, 20, n), rng.choice(6, 2, p=[0.4, 0.15, 0.1, 0.12, 0.15, 0.08])
+    level, kinds = between(rng, 1, 20, n), rng.choice(7, 2, p=_KINDS)
     blocks = []
     for e, extra, struck in zip(*(parts.split(v, sizes) for v in (own, outside)), hit, strict=True):
         now = slopes.copy()
@@ -123,8 +171,12 @@ def _intervene(
     elif kind == 4:  # A gain on the whole variable, which lies `level` above zero.
         gain = np.exp(sign * between(rng, 0.2, 2))
         own[:], slopes[:] = (own + level) * gain - level, slopes * gain
-    else:  # It is kept to one half of its range.
+    elif kind == 5:  # It is kept to one half of its range.
         own[:] = sign * np.abs(own)
+    else:  # A few rows are far out, together or apart.
+        count, start = 1 + int(between(rng, 0.01, 0.2) * len(own)), rng.integers(len(own))
+        rows = rng.permutation(len(own)) if rng.random() < 0.5 else np.roll(range(len(own)), start)
+        own[rows[:count]] += sign * (5 + 3 * size)
 
 
 def _propagate(own: np.ndarray, slopes: np.ndarray, knee: np.ndarray | None) -> np.ndarray:

@@ -15,12 +15,14 @@ class Drawn(NamedTuple):
         hit: `bool[environments, columns]`, the targets.
         edges: `bool[parent, child]` between nodes. The first nodes are the columns, or the groups.
         groups: `int[columns]`, if the nodes are groups of columns.
+        onset: A row or `"auto"`, if the one block is a recording. `hit` is then before and after.
     """
 
     blocks: list[np.ndarray]
     hit: np.ndarray
     edges: np.ndarray
     groups: np.ndarray | None = None
+    onset: int | str | None = None
 
 
 def between(rng: Generator, low: float, high: float, size: Any = None) -> Any:
@@ -35,7 +37,7 @@ def sometimes(rng: Generator, chance: float, low: float, high: float) -> float:
 
 def lengths(rng: Generator, control: tuple[int, int], rows: tuple[int, int]) -> list[int]:
     """The rows of a control and of one or more environments."""
-    count = 1 if rng.random() < 0.5 else int(between(rng, 2, 13))
+    count = 1 if rng.random() < 0.5 else int(between(rng, 2, 9))
     each = between(rng, *rows) * between(rng, 1, rng.choice([1, 3]), count)
     return [int(between(rng, *control)), *each.astype(int)]
 

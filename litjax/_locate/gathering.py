@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from litjax._invariance.mean_variance import TestResult
+from litjax._locate.prepare.presence import Presence
 from litjax._locate.prepare.study import Study
 from litjax._locate.test.testing import Tests
 from litjax._ranking import evidence
@@ -38,13 +39,21 @@ def gather(study: Study, tests: Tests) -> dict[str, np.ndarray]:
     compared, kept = study.compared, np.flatnonzero(study.source >= 0)
     source, shape = study.source[kept], (len(compared), len(study.table.active))
 
-    def by_column() -> Iterator[tuple[str, np.ndarray]]:
+    def by_column() -> Iterator[tuple[str, Any]]:
         for name, view in (("raw", study.raw), ("rank", study.ranked)):
             own = view._replace(alone=view.alone.at(compared), given=view.given.at(compared))
             yield from evidence.of_baseline(name, own)
         yield from evidence.of_change("given parents", tests.given_parents.at(compared))
         yield from evidence.of_rows(study.blocks, study.table.control, study.raw.alone)
         yield from evidence.of_tests(_named(tests))
+        folds, absent = study.folds, np.full((len(study.blocks), 1), np.nan)
+        sure, z = (absent, absent) if folds is None else (folds.sure, folds.z)
+        yield from evidence.of_counts(sure[compared], z[compared])
+        yield "timed", np.array([study.onset is not None])
+        yield (
+            "presence",
+            [isinstance(study.table.variables[i], Presence) for i in study.table.active],
+        )
         yield "observed", study.observed[compared]
         yield "observed in the reference", study.observed[study.table.control or 0]
         yield "copies", np.log(np.bincount(source))

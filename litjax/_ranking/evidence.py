@@ -138,6 +138,14 @@ def of_rows(blocks: Blocks, control: int | None, alone: Marginals) -> Pieces:
     yield "no control", np.array([control is None])
 
 
+def of_counts(sure: np.ndarray, z: np.ndarray) -> Pieces:
+    """The least log fold that a count's interval allows, and its z. NaN for other columns."""
+    yield "counted", ~np.isnan(z)
+    yield "signed fold", np.arcsinh(np.nan_to_num(sure))
+    yield from sizes("fold", np.abs(np.nan_to_num(sure)))
+    yield from sizes("count z", np.abs(np.nan_to_num(z)))
+
+
 def of_tests(tests: Mapping[str, TestResult]) -> Pieces:
     """Each test's strength and verdict. A column that was not tested has a score of 0."""
     for name, (score, log_p, kind) in tests.items():
