@@ -1,25 +1,24 @@
 """Train the ranker on simulations alone, and write its weights into the package.
 
-`python -m experiments.ranker` takes about an hour of one core. Finished examples and networks
-are kept in `--keep`, so that the same command resumes.
+`python -m experiments.ranker` takes about half an hour of one core. Finished examples and networks
+are kept in `--keep`, so that the same command resumes. Empty it after a change to the evidence.
 """
 
 import argparse
 import pickle
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 import litjax
 from experiments.ranker import examples, training
+from litjax._ranking import network
 
 WEIGHTS = Path(litjax.__file__).parent / "_ranking" / "weights.npz"
-# The one number that is fitted to real data. `benchmarks.real_data` prints what others give.
+# The one number that is fitted to real data.
 TEMPERATURE = 1.5
 
 
@@ -33,13 +32,9 @@ def kept(path: Path, make: Callable[[], Any]) -> Any:
 
 
 def chunk(family: str, index: int, seed: int) -> list[examples.Example]:
-    """A family's part of a round, without the tables that are too small to read."""
-    count, found = examples.FAMILIES[family][1], []
-    for number in range(index * count, (index + 1) * count):
-        with suppress(litjax.InputError):
-            found.append(examples.example(family, number, seed))
-    jax.clear_caches()
-    return found
+    """A family's part of a round."""
+    count = examples.FAMILIES[family][1]
+    return list(examples.readable(family, range(index * count, (index + 1) * count), seed))
 
 
 def main() -> None:
@@ -54,6 +49,7 @@ def main() -> None:
     given = parser.parse_args()
     folder = given.keep / f"seed-{given.seed}"
     folder.mkdir(parents=True, exist_ok=True)
+    fingerprints = kept(folder / "fingerprints", examples.fingerprints)
     drawn = [
         one
         for index in range(given.rounds)
@@ -63,14 +59,18 @@ def main() -> None:
     cells = np.vstack([one.evidence.reshape(-1, len(one.names))[::7] for one in drawn]).astype("f4")
     lowest, highest = np.quantile(cells, [1e-4, 1 - 1e-4], axis=0).astype("f4")
     centre, scale = cells.mean(0), cells.std(0) + 0.05
-    pairs = [
-        (((one.evidence.clip(lowest, highest) - centre) / scale).astype("f2"), one.truth)
+    tables = [
+        training.Table(
+            ((one.evidence.clip(lowest, highest) - centre) / scale).astype("f2"),
+            network.start(dict(zip(one.names, np.moveaxis(one.evidence, -1, 0), strict=True))),
+            one.truth,
+        )
         for one in drawn
     ]
     members = [
         kept(
             folder / f"network-{given.rounds}-{given.steps}-{member}",
-            partial(training.train, pairs, given.steps, 100 * given.seed + member),
+            partial(training.train, tables, given.steps, 100 * given.seed + member),
         )
         for member in range(given.networks)
     ]
@@ -82,6 +82,7 @@ def main() -> None:
         centre=centre,
         scale=scale,
         temperature=TEMPERATURE,
+        fingerprints=fingerprints,
         **{name: np.stack([own[name] for own in members], dtype="f2") for name in members[0]},
     )
 

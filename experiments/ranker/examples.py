@@ -1,5 +1,7 @@
 """From a family's table to a training example, by the steps that `locate` takes."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -23,6 +25,7 @@ FAMILIES = {
     "flawed": (models.flawed, 40, 0.3),
     "misread": (models.misread, 40, 0.15),
     "tiny": (models.tiny, 28, 0.1),
+    "blatant": (models.blatant, 70, 0.05),
     "quiet": (models.quiet, 10, 0.2),
     "wide": (unruly.wide, 32, 0),
     "plain": (unruly.plain, 40, 0.1),
@@ -50,7 +53,7 @@ class Example(NamedTuple):
 
 
 def example(family: str, number: int, seed: int) -> Example:
-    """The evidence on one table. Raises `InputError` if it is too small to read."""
+    """The evidence on one table."""
     make, _, with_graph = FAMILIES[family]
     rng = np.random.default_rng([seed, crc32(family.encode()), number])
     drawn = make(rng, number)
@@ -66,6 +69,26 @@ def example(family: str, number: int, seed: int) -> Example:
         hit = np.tile(hit.any(0), (len(hit), 1))
     evidence = np.stack(list(pieces.values()), axis=-1, dtype=np.float16)
     return Example(list(pieces), evidence, hit[:, study.source >= 0])
+
+
+def fingerprints() -> np.ndarray:
+    """`(families, 2, names)`: each piece's mean and deviation on one table of each family.
+
+    The weights keep these, so that a test can tell when the evidence is no longer theirs.
+    """
+    found = []
+    for family in list(FAMILIES)[1:]:  # The first would compile its simulator.
+        one = next(readable(family, range(FAMILIES[family][1]), seed=0))
+        cells = one.evidence.reshape(-1, len(one.names)).astype("f4")
+        found.append([cells.mean(0), cells.std(0)])
+    return np.array(found)
+
+
+def readable(family: str, numbers: range, seed: int) -> Iterator[Example]:
+    """A family's examples, without the tables that are too small to read."""
+    for number in numbers:
+        with suppress(litjax.InputError):
+            yield example(family, number, seed)
 
 
 def _table(rng: Generator, drawn: Drawn) -> dict[str, Any]:

@@ -68,13 +68,29 @@ def tiny(rng: Generator, number: int) -> Drawn:
     return _structural(rng, int(between(rng, 3, 40)), rng.random() < 0.3, 0.1, sizes)
 
 
+def blatant(rng: Generator, number: int) -> Drawn:
+    """A step, a ramp, more noise or a few spikes in a small model, of up to 100,000 deviations."""
+    n, control = int(between(rng, 3, 12)), int(between(rng, 3, 300 if rng.random() < 0.5 else 12))
+    rows = control if rng.random() < 0.4 else int(between(rng, 1, 200))
+    edges = parts.acyclic(rng, n, rng.uniform(1, 2.5))
+    edges |= np.eye(n, k=1, dtype=bool) & (rng.random(n) < rng.random())
+    own, hit = rng.standard_normal((control + rows, n)), parts.targets(rng, 2, np.ones(n), 0.05)
+    for target in np.flatnonzero(hit[1]):
+        spikes = rng.permutation(rows) <= between(rng, 0.01, 0.2) * rows
+        courses = 1, 1, np.arange(1, rows + 1) / rows, rng.standard_normal(rows), 2 * spikes
+        size = between(rng, 4, 1e5 if rng.random() < 0.45 else 30) * rng.choice([-1, 1])
+        own[control:, target] += size * courses[rng.integers(len(courses))]
+    slopes = edges * rng.uniform(0.5, 1.1, (n, n)) * rng.choice([-1, 1, 1, 1], (n, n))
+    return Drawn(parts.split(_propagate(own, slopes, None), [control, rows]), hit, edges)
+
+
 def misread(rng: Generator, number: int) -> Drawn:
     """Some columns are read with much noise, or only past a threshold, or not at all in a fault.
 
     Their children follow the true value, often closely.
     """
     n, sizes = int(between(rng, 3, 16)), parts.lengths(rng, (40, 1500), (15, 500))
-    drawn = _structural(rng, n, False, 0.1, sizes, least=0.1)
+    drawn = _structural(rng, n, False, 0.1, sizes, least=0.07)
     x = (np.vstack(drawn.blocks) - drawn.blocks[0].mean(0)) / drawn.blocks[0].std(0)
     flawed = rng.random(n) < rng.uniform(0.1, 0.5) + 0.3 * drawn.hit.any(0)
     kind = rng.choice(4, p=[0.55, 0.15, 0.15, 0.15])
@@ -147,7 +163,7 @@ def _structural(
     for e, extra, struck in zip(*(parts.split(v, sizes) for v in (own, outside)), hit, strict=True):
         now = slopes.copy()
         for t in np.flatnonzero(struck):
-            size = between(rng, 4 / np.sqrt(len(e)), 1000 if rng.random() < 0.1 else 10)
+            size = between(rng, 4 / np.sqrt(len(e)), 1e4 if rng.random() < 0.12 else 10)
             _intervene(rng, rng.choice(kinds), size, level[t], e[:, t], now[:, t])
         blocks.append(_propagate((e + extra) * scale, now, knee))
     if not flawed:
