@@ -18,7 +18,7 @@ from litjax._locate.prepare.presence import owner
 
 # Each family, with its tables in a round and the chance that a graph comes with one.
 FAMILIES = {
-    "setting": (models.setting, 40, 0.15),
+    "setting": (models.setting, 30, 0.15),
     "regimes": (models.regimes, 12, 0.05),
     "ideal": (models.ideal, 28, 0.2),
     "several": (models.several, 24, 0.15),
@@ -30,7 +30,9 @@ FAMILIES = {
     "wide": (unruly.wide, 32, 0),
     "plain": (unruly.plain, 40, 0.1),
     "cells": (genes.cells, 20, 0.05),
-    "screen": (genes.screen, 6, 0),
+    "screen": (genes.screen, 4, 0),
+    "tallies": (genes.tallies, 16, 0.05),
+    "replicates": (genes.replicates, 16, 0),
     "bulk": (genes.bulk, 22, 0.1),
     "one_metric": (services.one_metric, 40, 0.7),
     "many_metrics": (services.many_metrics, 20, 0.5),

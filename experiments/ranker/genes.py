@@ -21,7 +21,7 @@ def cells(rng: Generator, number: int) -> Drawn:
     programmes = rng.standard_normal((rows, count)) * between(rng, 0.15, 0.8, count)
     later = np.zeros((rows, n))
     way, reach = rng.choice([-1, 1], p=[0.8, 0.2]), between(rng, 0.1, 1.2)
-    stress = rng.normal(size=count) * sometimes(rng, 0.5, 0.05, 0.6)
+    stress = rng.normal(size=count) * sometimes(rng, 0.6, 0.05, 1)
     pieces = (parts.split(values, sizes) for values in (own, programmes, later))
     for e, programme, slow, struck in zip(*pieces, hit, strict=True):
         reached = (rng.random(len(e)) < rng.uniform(0.5, 1.2))[:, None]
@@ -56,6 +56,40 @@ def screen(rng: Generator, number: int) -> Drawn:
     blocks = [counts[labels == label] for label in labels.cat.categories]
     hit = np.array([data.var_names == label for label in labels.cat.categories])
     return Drawn(blocks, hit, np.zeros((data.n_vars,) * 2, bool))
+
+
+def tallies(rng: Generator, number: int) -> Drawn:
+    """A few columns of counts whose rates follow a causal graph, at a depth that may differ."""
+    n, sizes = int(between(rng, 5, 30)), parts.lengths(rng, (60, 600), (30, 300))
+    edges, hit = (
+        parts.acyclic(rng, n, rng.uniform(0.5, 3)),
+        parts.targets(rng, len(sizes), np.ones(n)),
+    )
+    slopes = edges * rng.uniform(0.3, 1, (n, n)) * rng.choice([-1, 1, 1], (n, n))
+    own = rng.standard_normal((sum(sizes), n)) * between(rng, 0.15, 0.6)
+    own += np.repeat(hit * between(rng, 0.5, 2) * rng.choice([-1, 1]), sizes, axis=0)
+    depth = rng.normal(np.repeat(rng.normal(size=len(sizes)), sizes) / 2, 0.3) * (
+        rng.random() < 0.7
+    )
+    logs = own @ np.linalg.inv(np.eye(n) - slopes) + rng.normal(rng.uniform(0.5, 3.5), 1, n)
+    x = rng.poisson(np.exp(logs + depth[:, None]).clip(max=1e6))
+    return Drawn(parts.split(x.astype(float), sizes), hit, edges)
+
+
+def replicates(rng: Generator, number: int) -> Drawn:
+    """A few samples of many columns of unequal scatter, in which a target moves few others."""
+    n, sizes = int(between(rng, 30, 400)), parts.lengths(rng, (3, 9), (1, 6))
+    hit, spread = parts.targets(rng, len(sizes), np.ones(n)), between(rng, 0.08, 0.35)
+    effects = hit * between(rng, 4, 20, hit.shape) * spread * rng.choice([-1, -1, 1])
+    followers = rng.uniform(-0.6, 0.6, hit.shape) * (
+        rng.random(hit.shape) < sometimes(rng, 0.5, 0.005, 0.1)
+    )
+    effects = np.where(hit, effects, followers * np.abs(effects).max(1, keepdims=True))
+    logs = rng.normal(np.repeat(effects, sizes, axis=0), spread * rng.lognormal(0, 0.3, n))
+    if rng.random() < 0.5:
+        logs += rng.normal(rng.uniform(3, 6), 1.5, n) + rng.normal(0, 0.4, (len(logs), 1))
+        logs = rng.poisson(np.exp(logs.clip(max=15))).astype(float)
+    return Drawn(parts.split(logs, sizes), hit, np.zeros((n, n), bool))
 
 
 def bulk(rng: Generator, number: int) -> Drawn:

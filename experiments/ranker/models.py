@@ -8,7 +8,7 @@ from experiments.ranker import parts
 from experiments.ranker.parts import Drawn, between, sometimes
 from litjax import simulate
 
-_SHARING = 20  # Consecutive tables share their options, and so one compiled simulator.
+_SHARING = 15  # Consecutive tables share their options, and so one compiled simulator.
 _KINDS = [0.38, 0.12, 0.1, 0.11, 0.13, 0.06, 0.1]  # The chance of each branch of `_intervene`.
 
 

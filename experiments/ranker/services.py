@@ -74,7 +74,7 @@ def many_metrics(rng: Generator, number: int) -> Drawn:
     """Latency, CPU, memory, traffic and errors. A fault also lowers the load everywhere."""
     n, sizes = (
         int(between(rng, 3, 20)),
-        parts.lengths(rng, (15, 700), (2, 5 if rng.random() < 0.4 else 500)),
+        parts.lengths(rng, (15, 700), (2, 8 if rng.random() < 0.55 else 400)),
     )
     rows, calls = sum(sizes), _calls(rng, n)
     hit = parts.targets(rng, len(sizes), np.ones(n))
