@@ -15,7 +15,6 @@ import numpy as np
 
 import litjax
 from experiments.ranker import examples, training
-from litjax._ranking import network
 
 WEIGHTS = Path(litjax.__file__).parent / "_ranking" / "weights.npz"
 # The one number that is fitted to real data.
@@ -41,8 +40,8 @@ def main() -> None:
     """Draw the examples, train the networks and save them."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rounds", type=int, default=8)
-    parser.add_argument("--steps", type=int, default=7000)
+    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--steps", type=int, default=6000)
     parser.add_argument("--networks", type=int, default=3)
     parser.add_argument("--keep", type=Path, default=Path("runs/ranker"))
     parser.add_argument("--out", type=Path, default=WEIGHTS)
@@ -61,16 +60,14 @@ def main() -> None:
     centre, scale = cells.mean(0), cells.std(0) + 0.05
     tables = [
         training.Table(
-            ((one.evidence.clip(lowest, highest) - centre) / scale).astype("f2"),
-            network.start(dict(zip(one.names, np.moveaxis(one.evidence, -1, 0), strict=True))),
-            one.truth,
+            ((one.evidence.clip(lowest, highest) - centre) / scale).astype("f2"), one.truth
         )
         for one in drawn
     ]
     members = [
         kept(
             folder / f"network-{given.rounds}-{given.steps}-{member}",
-            partial(training.train, tables, given.steps, 100 * given.seed + member),
+            partial(training.train, tables, drawn[0].names, given.steps, 100 * given.seed + member),
         )
         for member in range(given.networks)
     ]

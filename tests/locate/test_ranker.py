@@ -58,17 +58,27 @@ def test_the_temperature_divides_high_logits_only():
     np.testing.assert_allclose(network.tempered(np.array([-30.0, 30.0]), 2), [-30, 15])
 
 
-@pytest.mark.parametrize("family", list(examples.FAMILIES)[1:])
-def test_each_family_gives_the_evidence_that_was_trained_on(family):
-    one = examples.example(family, 0, seed=1)
-    assert one.names == np.load(io.BytesIO(WEIGHTS))["names"].tolist()
-    assert np.isfinite(one.evidence).all() and one.evidence.shape[:2] == one.truth.shape
+def test_the_evidence_is_what_the_weights_were_trained_on():
+    """If this fails, run `python -m experiments.ranker` with an empty `--keep` folder."""
+    weights = np.load(io.BytesIO(WEIGHTS))
+    names = examples.example("blatant", 0, seed=0).names
+    assert names == weights["names"].tolist()
+    gaps = np.abs(examples.fingerprints() - weights["fingerprints"]).max(1) / weights["scale"]
+    parted = {
+        family: [name for name, gap in zip(names, own, strict=True) if not gap < 0.02]
+        for family, own in zip(list(examples.FAMILIES)[1:], gaps, strict=True)
+        if not own.max() < 0.02
+    }
+    # Rounding can break a tie in the search for an order, and so change a table's tests.
+    assert len(parted) <= 2 and all(" test: " in n for own in parted.values() for n in own), parted
 
 
 def test_training_learns_a_plain_rule():
     x = np.random.default_rng(0).normal(size=(200, 1, 8, 3)).astype("f2")
     truth = x[..., 0] == x[..., 0].max(-1, keepdims=True)
-    weights = training.train(list(zip(x, truth, strict=True)), steps=60, seed=0)
+    weights = training.train(
+        [*map(training.Table, x, truth)], ["raw alone: z", "b", "c"], steps=60, seed=0
+    )
 
     def dense(name, values, width):
         return values @ weights[f"{name}.kernel"] + weights[f"{name}.bias"]
