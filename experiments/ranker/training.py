@@ -25,7 +25,7 @@ _OPTIMISER = optax.chain(
 
 
 class Table(NamedTuple):
-    """Standardised evidence `(environments, variables, names)`, and the truth for the first two axes."""
+    """Standardised evidence `(environments, variables, names)`, and `bool` for two axes."""
 
     evidence: Any
     truth: Any
