@@ -80,6 +80,8 @@ def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int,
     together = apart <= 2 + np.minimum(spans, spans[:, None]) / 20
     alike = together & (3 * spans >= spans[:, None])
     merit = alike @ weights * np.minimum(spans, starts / 2) ** (0.6 if hint is None else 0.3)
+    if hint is None:  # People export after an incident, and early rows have seen little to go by.
+        merit *= np.sqrt(starts / rows)
     least = max(_LEAST_BEFORE, rows // 20) if hint is None else 2
     distance = 0 * starts if hint is None else abs(starts - hint)
     ended = (stops < rows) & (starts + distance == hint) & (crowd == 1)  # The alert may follow it.
