@@ -8,6 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+Scale = tuple[int, np.ndarray, np.ndarray]
+
 _ROWS_EACH = 5  # With fewer for each column, a fit on the others is mostly noise.
 _NEGLIGIBLE = 0.01  # Of its level: a gauge that mostly stands still moves by this much unprompted.
 
@@ -52,7 +54,7 @@ def views(values: np.ndarray, grains: np.ndarray, fitted: int) -> tuple[np.ndarr
     return np.hstack([view for pair in both for view in pair]), grains
 
 
-def scales(values: np.ndarray, widest: float) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+def scales(values: np.ndarray, widest: float) -> Iterator[Scale]:
     """Widths that double, with the sums over so many rows before and from each row.
 
     Both start at row `width`. With independent rows, their difference varies like one row.

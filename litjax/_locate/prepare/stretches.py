@@ -4,15 +4,19 @@ Each contrast is measured in the control's contrasts of its width. Their tail is
 as it must be to account for the surprise that a quarter of the control holds for the rest of it.
 """
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 from scipy.special import stdtr, stdtrit
 
-from litjax._locate.prepare.contrasts import scales, views
+from litjax._locate.prepare.contrasts import Scale, scales, views
 
 _RECORD = 3.5  # The control's largest contrast counts as no more than these many deviations.
 _KINK = 10.0  # Chi-squared, by which a step or a ramp must fit better than a smooth curve.
 _SPIKY = 24.0  # With fewer degrees of freedom than this, spikes come unprompted.
+_BRIEF = 4  # A run of fewer rows than this is a spike.
 _TYPICAL = np.log(2) / 2  # The largest of n values is mostly about where each tail holds this / n.
 _FREEDOMS = np.geomspace(1000, 1, 40)
 
@@ -30,12 +34,15 @@ def log_p(control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: in
     values, grains = views(values, np.maximum(grains, resting * jumps), rows)
     alerted = tried < rows
     normal = _Normal(values[:rows], grains, np.resize(resting, len(grains)), alerted)
-    if normal.heavy.min() < _SPIKY:
-        first = rows + 4 * alerted
-        values[first:] = _lasting(values, first, np.ptp(values[:rows], axis=0) / 2)
-    chances = []
-    for width, before, after in scales(
-        np.hstack([values, _curve(values, rows)]), min(rows, len(window))
+    calm = values
+    if normal.heavy.min() < _SPIKY:  # What lasts is compared with what lasted, and not with spikes.
+        calm = _lasting(values, np.ptp(np.quantile(values[:rows], [0.05, 0.95], axis=0), 0) / 2)
+        first = rows + _BRIEF * alerted
+        values[first:] = _lasting(values, np.ptp(values[:rows], axis=0) / 2)[first:]
+        normal.scales = islice(_scales(values[:rows], calm[:rows], rows / 2), 1, None)
+    curve, chances = _curve(values, rows), []
+    for width, before, after in _scales(
+        np.hstack([values, curve]), np.hstack([calm, curve]), min(rows, len(window))
     ):
         sizes, bends = np.split((after - before)[max(rows - 2 * width + 1, 0) :], 2, axis=1)
         size = np.minimum(abs(sizes), abs(sizes - bends)).max(0)
@@ -110,11 +117,16 @@ class _Normal:
             self.heavy[:] = min(self.heavy.min(), self.rows * width / 8)
 
 
-def _lasting(values: np.ndarray, first: int, reach: np.ndarray) -> np.ndarray:
-    """The rows from `first` on, with spikes cut to within `reach` of the rows around them."""
-    padded = np.pad(values, ((3, 3), (0, 0)), "reflect")
-    middle = np.sort(sliding_window_view(padded, 7, axis=0)[first:])[..., 3]
-    return values[first:].clip(middle - reach, middle + reach)
+def _scales(values: np.ndarray, calm: np.ndarray, widest: float) -> Iterator[Scale]:
+    """The `scales` of `values`, and those of `calm` for widths that are not brief."""
+    yield from scales(values, min(widest, _BRIEF - 1))
+    yield from (scale for scale in scales(calm, widest) if scale[0] >= _BRIEF)
+
+
+def _lasting(values: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """The values with spikes cut to within `reach` of the rows around them."""
+    middle = median_filter(values, 2 * _BRIEF - 1, mode="mirror", axes=0)
+    return values.clip(middle - reach, middle + reach).astype(values.dtype)
 
 
 def _curve(values: np.ndarray, start: int) -> np.ndarray:

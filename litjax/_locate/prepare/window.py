@@ -85,7 +85,8 @@ def _incident(found: Departures, hint: int | None, rows: int) -> tuple[int, int,
     least = max(_LEAST_BEFORE, rows // 20) if hint is None else 2
     distance = 0 * starts if hint is None else abs(starts - hint)
     ended = (stops < rows) & (starts + distance == hint) & (crowd == 1)  # The alert may follow it.
-    near = (starts >= least) & (distance <= 3 + rows / 25 / crowd + spans * (1 / 3 + ended))
+    reach = 3 + rows / 25 / crowd + spans / 3 + ended * np.minimum(spans, rows / 12)
+    near = (starts >= least) & (distance <= reach)
     if not near.any():
         start = rows // 2 if hint is None else hint
         return start, start, starts[(starts > start) & roomy & passing].min(initial=rows)
