@@ -22,6 +22,7 @@ FAMILIES = {
     "regimes": (models.regimes, 12, 0.05),
     "ideal": (models.ideal, 28, 0.2),
     "several": (models.several, 24, 0.15),
+    "neighbours": (models.neighbours, 60, 0.35),
     "flawed": (models.flawed, 40, 0.3),
     "misread": (models.misread, 40, 0.15),
     "tiny": (models.tiny, 28, 0.1),
@@ -104,7 +105,7 @@ def _table(rng: Generator, drawn: Drawn) -> dict[str, Any]:
     everywhere = drawn.hit[0].any()
     return shared | {
         "data": blocks,
-        "control": None if rng.random() < 0.07 + 0.6 * everywhere else 0,
+        "control": None if rng.random() < 0.12 + 0.55 * everywhere else 0,
     }
 
 

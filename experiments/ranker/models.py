@@ -57,6 +57,23 @@ def several(rng: Generator, number: int) -> Drawn:
     return _structural(rng, int(between(rng, 4, 300 if rng.random() < 0.15 else 25)), False, 1)
 
 
+def neighbours(rng: Generator, number: int) -> Drawn:
+    """A small exact model with many rows, where the tests must tell a target's child from a target.
+
+    In half of the environments a child is hit too, by more or by much less than its parent.
+    """
+    n, sizes = int(between(rng, 3, 14)), parts.lengths(rng, (150, 2000), (100, 1500))
+    edges = parts.acyclic(rng, n, rng.uniform(1.5, 3.5))
+    slopes = edges * rng.uniform(0.5, 1.1, (n, n)) * rng.choice([-1, 1, 1], (n, n))
+    hit, blocks = parts.targets(rng, len(sizes), 0.3 + edges.any(1), 0), []
+    for size, struck in zip(sizes, hit, strict=True):
+        if (children := np.flatnonzero(struck @ edges)).size and rng.random() < 0.5:
+            struck[rng.choice(children)] = True
+        shifts = between(rng, 1, 12, n) * rng.choice([-1, 1], n) * struck
+        blocks.append(_propagate(rng.standard_normal((size, n)) + shifts, slopes, None))
+    return Drawn(blocks, hit, edges)
+
+
 def flawed(rng: Generator, number: int) -> Drawn:
     """With hidden causes, feedback, curves, noisy readings, and drift in everything."""
     return _structural(rng, int(between(rng, 5, 80)), True, 0.2)

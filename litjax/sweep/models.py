@@ -33,8 +33,8 @@ class Model(NamedTuple):
 
     Attributes:
         data: What the simulator returned: a `Dataset` for the built-in settings.
-        solution: What the method returned: a `Solution` for the built-in methods. `None` if it
-            was not run.
+        solution: What the method returned: a `Solution` for the built-in methods, as a dict
+            if they have `by_environment`. `None` if it was not run.
         data_key: The key that the simulator got.
         method_key: The key that the method got.
     """

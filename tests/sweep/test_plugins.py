@@ -216,8 +216,8 @@ def test_a_short_sweep_on_numpy_scores_what_solve_answers(tmp_path, undrawn):
     for name in ("f1", "status", "top1"):
         np.testing.assert_allclose(plain[name], compiled[name])
     assert plain["environment_f1"].isna().all()
-    for rows, kind in [(plain, np.ndarray), (compiled, jax.Array)]:  # Each by its own engine.
-        assert isinstance(sweep.rebuild(tmp_path, rows.iloc[-1]).solution.targets, kind)
+    first, second = (sweep.rebuild(tmp_path, own.iloc[-1]).solution for own in (plain, compiled))
+    assert isinstance(first.targets, np.ndarray) and isinstance(second["targets"], jax.Array)
     assert 0.2 < compiled["environment_f1"].mean() < compiled["f1"].mean()
 
 

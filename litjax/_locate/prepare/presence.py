@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from difflib import SequenceMatcher
 
 import numpy as np
+from scipy.ndimage import grey_opening
 
 from litjax._core.tails import log_chi2_tail
 from litjax._locate.prepare.environments import Environments
@@ -13,6 +14,7 @@ from litjax._ranking.marginals import measure
 
 _CHANCE = 1e-3  # That gaps at random make any column's presence a variable.
 _NOTICEABLE, _HICCUP = 0.2, 2.5  # Any logger may lose this share of the rows, or this many.
+_CLOSE = 4  # Gaps with fewer values than this between them are one outage.
 _HANDOVER = 0.05  # Of the rows: how far from a series' end its successor may start.
 _SAME_NAME, _SAME_LEVEL = 0.6, 3.0  # The likeness of names, and deviations between values.
 
@@ -44,9 +46,14 @@ def changed(columns: Columns, layout: Environments) -> Columns:
 
 
 def patchy(columns: Columns) -> list[np.ndarray]:
-    """Where each column has a value, for those with more gaps than any logger may leave."""
+    """Where each column has a value, for those with more gaps than any logger may leave.
+
+    Gaps that lie close together are joined, so that a series that thins out has one long gap.
+    """
     masks = (~np.isnan(column) for column in columns.values())
-    return [there for there in masks if there.any() and (~there).sum() > _HICCUP]
+    return [
+        grey_opening(there, _CLOSE) for there in masks if there.any() and (~there).sum() > _HICCUP
+    ]
 
 
 def _differs(there: np.ndarray, layout: Environments, cut: float) -> bool:

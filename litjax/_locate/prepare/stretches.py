@@ -5,7 +5,7 @@ as it must be to account for the surprise that a quarter of the control holds fo
 """
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -36,9 +36,10 @@ def log_p(control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: in
     normal = _Normal(values[:rows], grains, np.resize(resting, len(grains)), alerted)
     calm = values
     if normal.heavy.min() < _SPIKY:  # What lasts is compared with what lasted, and not with spikes.
-        calm = _lasting(values, np.ptp(np.quantile(values[:rows], [0.05, 0.95], axis=0), 0) / 2)
-        first = rows + _BRIEF * alerted
-        values[first:] = _lasting(values, np.ptp(values[:rows], axis=0) / 2)[first:]
+        middle, first = _lasting(values, columns), rows + _BRIEF * alerted
+        usual, widest = np.ptp(np.quantile(values[:rows], [[0.05, 0], [0.95, 1]], axis=0), 0) / 2
+        calm = values.clip(middle - usual, middle + usual).astype(values.dtype)
+        values[first:] = values.clip(middle - widest, middle + widest)[first:]
         normal.scales = islice(_scales(values[:rows], calm[:rows], rows / 2), 1, None)
     curve, chances = _curve(values, rows), []
     for width, before, after in _scales(
@@ -67,6 +68,7 @@ class _Normal:
         self.variances: list[np.ndarray] = []
         self.heavy = np.full(len(grains), np.inf)
         self._widen(1)
+        self.single = self.heavy.clip(max=_SPIKY)  # Sums of rows lose this tail only slowly.
 
     def tails(self, size: np.ndarray, width: int) -> np.ndarray:
         """`(2, views)`: the chance of a contrast of `size`, by its own record and by all views."""
@@ -80,7 +82,8 @@ class _Normal:
             np.maximum(freedom, 30 * self.resting),
             -size / np.maximum(spread, self.record / _RECORD),
         )
-        return np.array([own, stdtr(self.heavy.clip(max=_SPIKY * width**0.7), -size / spread)])
+        shared = stdtr(np.minimum(self.heavy, self.single * width**0.7), -size / spread)
+        return np.array([own, shared])
 
     def _growth(self) -> np.ndarray:
         """Of the variance, from one width to the next: 1 in plain noise, and 4 in a random walk."""
@@ -123,10 +126,11 @@ def _scales(values: np.ndarray, calm: np.ndarray, widest: float) -> Iterator[Sca
     yield from (scale for scale in scales(calm, widest) if scale[0] >= _BRIEF)
 
 
-def _lasting(values: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """The values with spikes cut to within `reach` of the rows around them."""
-    middle = median_filter(values, 2 * _BRIEF - 1, mode="mirror", axes=0)
-    return values.clip(middle - reach, middle + reach).astype(values.dtype)
+def _lasting(values: np.ndarray, columns: int) -> np.ndarray:
+    """Each view without its spikes. Every other view is of steps, of which a spike takes two."""
+    parts = np.hsplit(values, values.shape[1] // columns)
+    lengths = cycle([2 * _BRIEF - 1, 4 * _BRIEF - 1])
+    return np.hstack([median_filter(x, next(lengths), mode="mirror", axes=0) for x in parts])
 
 
 def _curve(values: np.ndarray, start: int) -> np.ndarray:
