@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from litjax import InputError, Status, scores, solve
+from litjax import InputError, Status, scores, simulate, solve
 from litjax._core.rows import Rows
 from litjax._core.solution import Kind, Options
 from litjax._methods.catalogue import find
@@ -232,3 +232,11 @@ def test_auto_does_not_take_feedback_for_a_hidden_cause():
     runs = [draw(edges, widened=[0, 4, 5], seed=seed)[0] for seed in range(4)]
     assert any(map(_suspect, runs))
     assert not any(unasked(x).hidden.any() for x in runs)
+
+
+@pytest.mark.parametrize("flaw", [{"graph": "cyclic"}, {"measurement_noise": 0.5}])
+def test_auto_is_about_as_good_as_moments_on_cycles_and_noisy_readings(flaw):
+    draw_one = jax.jit(partial(simulate.linear, variables=8, environments=8, samples=2000, **flaw))
+    models = [jax.tree.map(np.asarray, draw_one(jax.random.key(seed))) for seed in range(16)]
+    assert sum(_suspect(data.x) for data in models) >= 4
+    assert np.mean([scores.compare(unasked(x).targets, truth).f1 for x, truth, *_ in models]) > 0.93

@@ -38,13 +38,15 @@ def _with_causes(options: Options, data: Rows | Moments, linear: Fit) -> Fit:
     """The fit with hidden causes, if they account for most changes, and otherwise `linear`.
 
     A target that is measured with error, or lies on a cycle, looks like a hidden cause of itself
-    and its child. Such a cause saves no changing noise, and is seldom the rule.
+    and its child. Such a cause saves no changing noise, and it casts suspicion on more variables,
+    where a true one clears some.
     """
     xp = namespace(*data)
     rich = hidden_causes.revise(data, linear, options)
     causes, targets = rich.solution.hidden.any(1).sum(), rich.solution.targets.sum()
     shorter = causes + targets < linear.solution.targets.sum()
     better = (causes > targets) | (shorter & (causes > 0))
+    better &= rich.solution.candidates.sum() <= linear.solution.targets.sum()
     return choose(better, rich._replace(reason=xp.int32(Reason.CONFOUNDED.value)), linear)
 
 
