@@ -35,18 +35,16 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
 
 
 def _with_causes(options: Options, data: Rows | Moments, linear: Fit) -> Fit:
-    """The fit with hidden causes, if they account for most changes, and otherwise `linear`.
+    """The fit with hidden causes if it leaves fewer suspects, or as many and mostly causes.
 
     A target that is measured with error, or lies on a cycle, looks like a hidden cause of itself
-    and its child. Such a cause saves no changing noise, and it casts suspicion on more variables,
-    where a true one clears some.
+    and its child. Such a cause adds suspects, and is seldom the rule.
     """
     xp = namespace(*data)
     rich = hidden_causes.revise(data, linear, options)
     causes, targets = rich.solution.hidden.any(1).sum(), rich.solution.targets.sum()
-    shorter = causes + targets < linear.solution.targets.sum()
-    better = (causes > targets) | (shorter & (causes > 0))
-    better &= rich.solution.candidates.sum() <= linear.solution.targets.sum()
+    cleared = linear.solution.targets.sum() - rich.solution.candidates.sum()
+    better = (causes > 0) & (cleared + (causes > targets) > 0)
     return choose(better, rich._replace(reason=xp.int32(Reason.CONFOUNDED.value)), linear)
 
 
