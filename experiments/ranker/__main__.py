@@ -40,8 +40,8 @@ def main() -> None:
     """Draw the examples, train the networks and save them."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rounds", type=int, default=12)
-    parser.add_argument("--steps", type=int, default=6000)
+    parser.add_argument("--rounds", type=int, default=14)
+    parser.add_argument("--steps", type=int, default=12000)
     parser.add_argument("--networks", type=int, default=4)
     parser.add_argument("--keep", type=Path, default=Path("runs/ranker"))
     parser.add_argument("--out", type=Path, default=WEIGHTS)

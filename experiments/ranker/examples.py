@@ -21,7 +21,7 @@ FAMILIES = {
     "setting": (models.setting, 30, 0.15),
     "regimes": (models.regimes, 12, 0.05),
     "ideal": (models.ideal, 28, 0.2),
-    "several": (models.several, 24, 0.15),
+    "several": (models.several, 44, 0.15),
     "neighbours": (models.neighbours, 60, 0.35),
     "flawed": (models.flawed, 40, 0.3),
     "misread": (models.misread, 40, 0.15),

@@ -17,7 +17,7 @@ _CELLS = 2048  # In a batch, padding included.
 _ENVIRONMENTS, _VARIABLES = (1, 3, 8), (8, 16, 32, 64, 128, 256, 512)  # Few shapes to compile.
 _RATE, _DECAY = 3e-3, 0.2
 _QUIET = 3.0  # The weight of an environment with no target: they are rarer here than in use.
-_DROPOUT = 0.25  # Of single pieces of evidence, and again of whole views such as "rank alone".
+_DROPOUT = 0.4  # At most, of single pieces of evidence, and again of views such as "rank alone".
 _PLAIN = ("raw alone: shift", "raw alone: z", "raw alone: distance")  # These are never dropped.
 _OPTIMISER = optax.chain(
     optax.clip_by_global_norm(5), optax.scale_by_adam(), optax.add_decayed_weights(_DECAY)
@@ -92,8 +92,9 @@ def _dropout(rng: np.random.Generator, names: Sequence[str]) -> Callable[[int], 
     plain = [name.startswith(_PLAIN) for name in names]
 
     def draw(tables: int) -> np.ndarray:
-        pieces, wholes = rng.random((2, tables, 1, 1, len(names))) > _DROPOUT
-        return np.where(plain, 1, pieces * wholes[..., views] / (1 - _DROPOUT) ** 2).astype("f4")
+        rate = rng.uniform(0, _DROPOUT, (tables, 1, 1, 1))
+        pieces, wholes = rng.random((2, tables, 1, 1, len(names))) > rate
+        return np.where(plain, 1, pieces * wholes[..., views] / (1 - rate) ** 2).astype("f4")
 
     return draw
 

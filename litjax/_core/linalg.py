@@ -31,10 +31,12 @@ def diagonal(matrices: Array) -> Array:
 def ridged(covariances: Array) -> Array:
     """Covariances `(..., n, n)` of scaled columns, made positive definite.
 
-    Rounding error grows with a variance, so half of the ridge does too.
+    Rounding error grows with a variance, so half of the ridge does too. Float64 needs far less, so
+    sums that were taken in float32 must not arrive in it.
     """
     identity = namespace(covariances).eye(covariances.shape[-1], dtype=covariances.dtype)
-    return covariances + RIDGE / 2 * identity * (1 + covariances)
+    ridge = RIDGE**2 if covariances.dtype == np.float64 else RIDGE
+    return covariances + ridge / 2 * identity * (1 + covariances)
 
 
 def cholesky(matrices: Array) -> Array:

@@ -39,7 +39,7 @@ def estimate(rows: Rows) -> Moments:
     sums = rows.values.reshape(tiles, -1, abreast * n).sum(1).reshape(tiles, abreast, n).sum(1)
     means = rows.total(sums) / counts[:, None]
     # What cancels in the difference is given back to the diagonal, which keeps it definite.
-    lost = means[:, None] * means[..., None] * (1 - _ROUNDING * xp.eye(n))
+    lost = means[:, None] * means[..., None] * (1 - _ROUNDING * xp.eye(n, dtype=means.dtype))
     scatter = _scatter(rows) - counts[:, None, None] * lost
     quick = Moments(counts, means, scatter / (counts - 1)[:, None, None])
     offset = ~(means**2 <= _OFFSET**2 * diagonal(quick.covariances)).all()

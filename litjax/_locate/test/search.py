@@ -15,6 +15,7 @@ from litjax._methods.catalogue import find
 CELLS = 2**23  # A method sees about these many values at most, which bounds the memory.
 _ROWS_PER_COLUMN = 3  # With fewer, regressions fit mostly noise.
 _QUICK, _SLOW = 1e8, 6e9  # Environments times columns cubed: a search of a second, or a minute.
+_RESOLVED = 300.0  # Beside a spread that is more times its own, float32 loses a noise.
 _WHOLE = 64  # Up to this width, any search takes all columns.
 _SCREENED = 32  # A screened search takes these many, or more if more have changed.
 _NOTABLE = 3.5  # Standard errors. Every column that changed by this much should get in.
@@ -105,6 +106,9 @@ def _run(
     method = find(name, options.latents)
     if method.runs_on_numpy:
         packed, control = tiling.pack(blocks), study.table.control
+        spreads = np.array([block.std(0) for block in blocks])
+        if (spreads.max(0) > _RESOLVED * spreads)[spreads > 0].any():
+            packed = packed._replace(values=packed.values.astype(np.float64))
         if control is not None and len(study.blocks[control]) >= FEW:
             packed = packed._replace(control=chosen.index(control))
         fit = method.run(packed, None, options)

@@ -43,8 +43,10 @@ def _with_causes(options: Options, data: Rows | Moments, linear: Fit) -> Fit:
     xp = namespace(*data)
     rich = hidden_causes.revise(data, linear, options)
     causes, targets = rich.solution.hidden.any(1).sum(), rich.solution.targets.sum()
-    cleared = linear.solution.targets.sum() - rich.solution.candidates.sum()
-    better = (causes > 0) & (cleared + (causes > targets) > 0)
+    blamed = linear.solution.targets.sum()
+    fewer = rich.solution.candidates.sum() < blamed + (causes > targets)
+    recast = (causes == blamed) & (targets == 0)  # `linear` blames one child for each cause.
+    better = (causes > 0) & (fewer | recast)
     return choose(better, rich._replace(reason=xp.int32(Reason.CONFOUNDED.value)), linear)
 
 

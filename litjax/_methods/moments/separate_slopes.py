@@ -71,7 +71,8 @@ def descent(moments: Moments, start: Array, inflation: Array) -> Descent:
     scatters = xp.maximum(counts - 1, 0)[:, None, None] * moments.covariances
     total = scatters.sum(0) + einsum("d,di,dj->ij", counts, shifts, shifts)
     stack = xp.concatenate([moments.covariances, total[None] / (counts.sum() - 1)])
-    stack = xp.where(xp.append(counts > 0, True)[:, None, None], stack, xp.eye(start.shape[0]))
+    identity = xp.eye(start.shape[0], dtype=stack.dtype)
+    stack = xp.where(xp.append(counts > 0, True)[:, None, None], stack, identity)
     caution = xp.clip(inflation.mean(), 1, _CAUTION)
     costs = partial(_costs, stack, counts, inflation, _KNEE**2 * caution)
     return Descent(costs, start, _LEAST_GAIN * caution)
@@ -83,7 +84,7 @@ def change(moments: Moments, order: Array, white: Array) -> SlopeChange:
     n = order.shape[0]
     counts = usable(moments.counts, n)[:, None]
     covariances = moments.covariances[:, order][:, :, order]
-    covariances = xp.where(counts[..., None] > 0, covariances, xp.eye(n))
+    covariances = xp.where(counts[..., None] > 0, covariances, xp.eye(n, dtype=covariances.dtype))
     own = diagonal(cholesky(ridged(covariances))) ** 2
     earlier = xp.arange(n)
     logs = xp.where(counts > 0, xp.log(diagonal(white) / own), 0)
