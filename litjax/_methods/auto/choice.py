@@ -35,7 +35,7 @@ def fit(data: Rows | Moments, key: Array, options: Options) -> Fit:
 
 
 def _with_causes(options: Options, data: Rows | Moments, linear: Fit) -> Fit:
-    """The fit with hidden causes if it leaves fewer suspects, or as many and mostly causes.
+    """The fit with hidden causes if it clears suspects, or adds few for its number of causes.
 
     A target that is measured with error, or lies on a cycle, looks like a hidden cause of itself
     and its child. Such a cause adds suspects, and is seldom the rule.
@@ -44,9 +44,9 @@ def _with_causes(options: Options, data: Rows | Moments, linear: Fit) -> Fit:
     rich = hidden_causes.revise(data, linear, options)
     causes, targets = rich.solution.hidden.any(1).sum(), rich.solution.targets.sum()
     blamed = linear.solution.targets.sum()
-    fewer = rich.solution.candidates.sum() < blamed + (causes > targets)
+    frugal = 2 * (rich.solution.candidates.sum() - blamed) < xp.maximum(causes - targets, 0)
     recast = (causes == blamed) & (targets == 0)  # `linear` blames one child for each cause.
-    better = (causes > 0) & (fewer | recast)
+    better = (causes > 0) & (frugal | recast)
     return choose(better, rich._replace(reason=xp.int32(Reason.CONFOUNDED.value)), linear)
 
 
