@@ -112,7 +112,8 @@ def _paper(summary: pd.DataFrame, folder: Path) -> Iterator[str]:
             table = both.assign(counts=counts).pivot(
                 index=["method", "environments"], columns="variables", values="counts"
             )
-            yield f"Tests by the number of variables:\n\n{_markdown(table)}"
+            ends = table[table.columns[[0, -1]].unique()]
+            yield f"Tests at the least and the most variables:\n\n{_markdown(ends)}"
 
 
 def _count(mean: float) -> str:
