@@ -71,7 +71,9 @@ def decide(
     if several:
         own = select(bonferroni(least.min(1), width), alpha)[:, None]
     changed = bool(own.any() or tests.traced.any())
-    cleared = (tests.graph.error > 0) & (tests.graph.log_p > np.log(alpha / width))
+    cleared = [
+        (one.error > 0) & (one.log_p > np.log(alpha / width)) for one in (tests.graph, tests.pair)
+    ]
     evidence = gather(study, tests)
     weighed = Weighed(evidence, _probability(study, evidence) * study.unusual)
     probability = weighed.probability if adjust is None else adjust(study, weighed)
@@ -119,15 +121,19 @@ def _shared(study: Study, chance: np.ndarray) -> np.ndarray:
     return chance / study.pool(chance).clip(1)[:, study.source]
 
 
-def _likely(study: Study, probability: np.ndarray, cleared: np.ndarray) -> np.ndarray:
+def _likely(study: Study, probability: np.ndarray, cleared: list[np.ndarray]) -> np.ndarray:
     """The active columns within half of the leader's probability. That about maximises F1.
 
-    One that is `cleared` by its known parents only follows a likely ancestor.
+    One that is `cleared` by its known parents only follows a likely ancestor. One that the search
+    has cleared follows a likely descendant that neither clears: that edge is the wrong way round.
     """
     shared = study.pool(probability)
     leader = shared.max(None if study.table.control is None else 1, keepdims=True)
     likely = shared >= np.maximum(leader / 2, _LIKELY)
-    return likely & ~(cleared & ((likely & ~cleared) @ study.among_active(study.graph.above)))
+    (known, searched), above = cleared, study.among_active(study.graph.above)
+    follows = known & ((likely & ~known) @ above)
+    turned = searched & (shared < leader) & ((likely & ~known & ~searched) @ above.T)
+    return likely & ~follows & ~turned
 
 
 def _trend(study: Study, found: Account) -> np.ndarray:

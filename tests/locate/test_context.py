@@ -263,12 +263,9 @@ def test_the_search_for_the_onset_looks_past_covariates_and_depth():
     report = litjax.locate(x, time="time", onset="auto", covariates="load")
     assert report.onset == 180 and report.targets == (3,)
     for _ in range(4):
-        counts = rng.poisson(rates := rng.uniform(30, 60, 8) * load * (1 + fault))
+        counts = rng.poisson(rng.uniform(30, 60, 8) * load * (1 + fault))
         report = litjax.locate(pd.DataFrame(counts).assign(time=time), time="time", onset="auto")
-        # A bystander may be named only if its draw is odd even beside its true rates.
-        seen, due = (np.add.reduceat(part, [0, 180]) for part in (counts, rates))
-        odd = abs(np.diff(seen / due, axis=0)[0]) > 3 * np.sqrt((1 / due).sum(0))
-        assert report.onset == 180 and [n for n in report.targets if not odd[n]] == [3]
+        assert report.onset == 180 and report.targets == (3,)
 
 
 def test_probabilities_stay_small_where_only_units_or_the_search_made_a_difference():
