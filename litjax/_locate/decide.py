@@ -67,13 +67,11 @@ def decide(
     several = len(study.compared) > 1 and study.table.control is not None
     alpha, width = alpha / (1 + several), len(study.table.active)
     least = np.min([one.log_p for one in tests.accounts], axis=0)
-    own = least.min(1, keepdims=True) < np.log(alpha / width)
+    cut = np.log(alpha / width)
+    own = least.min(1, keepdims=True) < cut
     if several:
         own = select(bonferroni(least.min(1), width), alpha)[:, None]
     changed = bool(own.any() or tests.traced.any())
-    cleared = [
-        (one.error > 0) & (one.log_p > np.log(alpha / width)) for one in (tests.graph, tests.pair)
-    ]
     evidence = gather(study, tests)
     weighed = Weighed(evidence, _probability(study, evidence) * study.unusual)
     probability = weighed.probability if adjust is None else adjust(study, weighed)
@@ -87,15 +85,15 @@ def decide(
     def nominees(chance: np.ndarray) -> np.ndarray:
         seen = own & (least < np.log(_TRACE)) | tests.traced & (study.pool(chance) > 0.5)
         best = chance >= study.pool(chance, np.maximum)[:, study.source] / 2  # Of near-copies.
-        found = study.expand(_likely(study, chance, cleared) & seen, False) & best
+        found = study.expand(_likely(study, chance, tests, cut) & seen, False) & best
         return np.vstack([found, found.any(0)])
 
     def tiers(allowed: np.ndarray) -> np.ndarray:
         """`bool[3, compared + 1, variables]`: targets, certain ones and candidates."""
         return np.stack([nominees(one * allowed[:, study.source]) for one in chances(probability)])
 
-    suspects = _likely(study, chances(weighed.probability)[-1], cleared)
-    described, log_p = summarise(tests, suspects, several, np.log(alpha / width))
+    suspects = _likely(study, chances(weighed.probability)[-1], tests, cut)
+    described, log_p = summarise(tests, suspects, several, cut)
     wrong = _trend(study, described) == {"up": -1, "down": 1}.get(beliefs.direction or "", 2)
     possible = np.broadcast_to(beliefs.known >= 0, wrong.shape)
     found = tiers(possible & ~wrong)
@@ -121,16 +119,17 @@ def _shared(study: Study, chance: np.ndarray) -> np.ndarray:
     return chance / study.pool(chance).clip(1)[:, study.source]
 
 
-def _likely(study: Study, probability: np.ndarray, cleared: list[np.ndarray]) -> np.ndarray:
+def _likely(study: Study, probability: np.ndarray, tests: Tests, cut: float) -> np.ndarray:
     """The active columns within half of the leader's probability. That about maximises F1.
 
-    One that is `cleared` by its known parents only follows a likely ancestor. One that the search
-    has cleared follows a likely descendant that neither clears: that edge is the wrong way round.
+    A log p-value above `cut` clears one. If its known parents do, it follows a likely ancestor.
+    If the search does, it follows a likely descendant that neither clears: that edge is reversed.
     """
     shared = study.pool(probability)
     leader = shared.max(None if study.table.control is None else 1, keepdims=True)
     likely = shared >= np.maximum(leader / 2, _LIKELY)
-    (known, searched), above = cleared, study.among_active(study.graph.above)
+    known, searched = ((one.error > 0) & (one.log_p > cut) for one in (tests.graph, tests.pair))
+    above = study.among_active(study.graph.above)
     follows = known & ((likely & ~known) @ above)
     turned = searched & (shared < leader) & ((likely & ~known & ~searched) @ above.T)
     return likely & ~follows & ~turned

@@ -235,7 +235,7 @@ def test_auto_does_not_take_feedback_for_a_hidden_cause():
 
 
 @pytest.mark.parametrize("flaw", [{"graph": "cyclic"}, {"measurement_noise": 0.5}])
-def test_auto_is_about_as_good_as_moments_on_cycles_and_noisy_readings(flaw):
+def test_auto_keeps_most_targets_on_cycles_and_under_noisy_readings(flaw):
     draw_one = jax.jit(partial(simulate.linear, variables=8, environments=8, samples=2000, **flaw))
     models = [jax.tree.map(np.asarray, draw_one(jax.random.key(seed))) for seed in range(16)]
     assert sum(_suspect(data.x) for data in models) >= 4

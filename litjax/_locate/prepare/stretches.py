@@ -39,7 +39,7 @@ def log_p(control: np.ndarray, window: np.ndarray, grains: np.ndarray, tried: in
         middle, first = _lasting(values, columns), rows + _BRIEF * alerted
         usual, widest = np.ptp(np.quantile(values[:rows], [[0.05, 0], [0.95, 1]], axis=0), 0) / 2
         calm = values.clip(middle - usual, middle + usual).astype(values.dtype)
-        values[first:] = values.clip(middle - widest, middle + widest)[first:]
+        values[first:] = values[first:].clip(middle[first:] - widest, middle[first:] + widest)
         normal.scales = islice(_scales(values[:rows], calm[:rows], rows / 2), 1, None)
     curve, chances = _curve(values, rows), []
     for width, before, after in _scales(
